@@ -1,0 +1,237 @@
+/**
+ * The one model that every dialect compiles to. It is plain JSON and sparse:
+ * a setting that is left out has the value in defaults.ts.
+ */
+export interface Config extends Partial<Settings>, Sourced {
+  version: 1;
+  servers: Server[];
+  /** The content of each `typesFile`, by its path: extension to media type. */
+  typeFiles?: Record<string, Record<string, string>>;
+}
+
+export interface Sourced {
+  /** `file:line:column` by setting name, and under `block` for the node itself. */
+  sources?: Record<string, string>;
+}
+
+/** A listening socket. */
+export interface Server extends Partial<ServerSettings>, Sourced {
+  sites: Site[];
+}
+
+/** A virtual host. Where two sites name one host, the later wins. */
+export interface Site extends Partial<SiteSettings>, Sourced {
+  /** In the order they are tried. */
+  mounts: Mount[];
+}
+
+/** A part of the URL space, where it leads and the rules that hold there. */
+export interface Mount extends Partial<MountSettings>, Partial<Policy>, Sourced {
+  /** Without a trailing slash, so the root is the empty string. */
+  alias: string;
+}
+
+export interface Settings extends Tuning {
+  rootDirectory: string;
+  coreDirectory: string;
+  /** -1 keeps the mask that the process was started with. */
+  umask: number;
+  user: string;
+  group: string;
+  supplementaryGroups: boolean;
+  stayRoot: boolean;
+  allowRoot: boolean;
+  pidFile: string;
+  log: string;
+  errorLog: string;
+  logFormat: string[];
+  logTemplate: string;
+  errorLogTemplate: string;
+  refusalLogTemplate: string;
+  logJson: boolean;
+  logGmt: boolean;
+  openLogsEarly: boolean;
+  serverHeader: boolean;
+  trustedProxies: string[];
+  throttles: Throttle[];
+}
+
+export interface Tuning {
+  timeout: number;
+  wait: number;
+  scriptTimeout: number;
+  drainTimeout: number;
+  inputBufSize: number;
+  numConnections: number;
+  numTlsConnections: number;
+  numHeaders: number;
+  numProcesses: number;
+  acceptMulti: boolean;
+  clobber: boolean;
+  keepAlive: boolean;
+  keepAliveMax: number;
+  keepAliveTimeout: number;
+  maxScripts: number;
+  maxUrlLength: number;
+  maxPathDepth: number;
+  maxRanges: number;
+  cacheFiles: number;
+  cacheFileSize: number;
+  cacheSize: number;
+  cacheMilliseconds: number;
+  statisticsInterval: number;
+}
+
+export interface KeyPair {
+  certificate: string;
+  certificateKey: string;
+}
+
+export interface ServerSettings extends KeyPair {
+  port: number;
+  address: string;
+  backlog: number;
+  receiveBuffer: number;
+  sendBuffer: number;
+  ipv6Only: boolean;
+  noDelay: boolean;
+  selfSigned: boolean;
+  clientAuthorities: string;
+  verifyClient: 'off' | 'optional' | 'require' | 'ask';
+  sessionResumption: boolean;
+  sessionTimeout: number;
+  http2: boolean;
+}
+
+export interface SiteSettings extends KeyPair {
+  hosts: string[];
+  hostPattern: string;
+  anyHost: boolean;
+  noHost: boolean;
+  localAddress: string;
+  sanitizePath: 'off' | 'on' | 'resolve' | 'drop';
+}
+
+export interface MountSettings {
+  /** Folders, buckets or URLs, used in turn. */
+  locations: string[];
+  redirectTo: string;
+  statusPage: boolean;
+  exactMatch: boolean;
+  requireSlash: boolean;
+  userDirectory: boolean;
+  /** In the order they are tried. Without it the mount is for every client. */
+  clients: NetworkRule[] | null;
+}
+
+/** The settings that a Control block hands on. Lists are in the order they are tried. */
+export interface Policy {
+  access: NetworkRule[];
+  fileAccess: FileRule[];
+  fileAccessFirst: boolean;
+  realm: string;
+  userFile: string;
+  encryptedUserFile: boolean;
+  directoryUserFile: string;
+  globalUserFile: string;
+  refererPattern: string;
+  localReferers: string;
+  requireReferer: boolean;
+  allowDotfiles: boolean;
+  visibleDotfiles: string[];
+  checkLinks: boolean;
+  checkPermissions: boolean;
+  treeRoot: string;
+  literalPaths: boolean;
+  defaultHost: string;
+
+  /** By file name suffix; `*` is the default. */
+  handlers: Record<string, Handler>;
+  /** By media type. */
+  typeHandlers: Record<string, Handler>;
+  typesFile: string;
+  builtinTypes: boolean;
+  typesMatchCase: boolean;
+  /** Content codings by file name suffix. */
+  encodings: Record<string, string>;
+  charset: string;
+
+  indexNames: string[];
+  indexPathInfo: boolean;
+  indexScripts: boolean;
+  autoIndexCommand: string;
+  listingCommand: string;
+  listing: boolean;
+  pathArgs: boolean;
+  pathInfo: boolean;
+  ignoreTrailingSlash: boolean;
+  cleanUrls: boolean;
+  fallback: string;
+  gunzip: boolean;
+  precompressed: boolean;
+  compress: boolean;
+  liveReload: boolean;
+
+  directoryRedirectStatus: number;
+  refusalStatus: number;
+  extraPathStatus: number;
+  admin: string;
+  error401File: string;
+  error403File: string;
+  error404File: string;
+  errorPages: string[];
+  extraHeaders: string[];
+  alwaysHeaders: string[];
+  errorHeaders: string[];
+  expireInterval: number;
+  /** -1 for none. */
+  maxAge: number;
+  cors: string[];
+
+  runScripts: boolean;
+  scriptPattern: string;
+  scriptUser: string;
+  runScriptsAsOwner: boolean;
+  childLog: string;
+  logScripts: boolean;
+  exports: string[];
+  putEnv: string[];
+  serverName: string;
+  scriptVariables: ScriptVariant[];
+  /** -1 keeps the server's mask. */
+  scriptUmask: number;
+  scriptNice: number;
+  scriptTimeLimit: number;
+  scriptCpuLimit: number;
+  scriptDataLimit: number;
+  maxBodySize: number;
+}
+
+export type Handler = { type: string } | { special: string } | { external: string };
+
+export interface NetworkRule {
+  allow: boolean;
+  network: string;
+}
+
+export interface FileRule {
+  allow: boolean;
+  glob: string;
+}
+
+/** Rates are bytes a second. */
+export interface Throttle {
+  pattern: string;
+  minimum: number;
+  maximum: number;
+}
+
+export const SCRIPT_VARIANTS = [
+  'HostWithPort',
+  'UriWithoutQuery',
+  'Referrer',
+  'AuthTypeAlways',
+  'DefaultContentType',
+  'ScriptAsPathTranslated',
+] as const;
+export type ScriptVariant = (typeof SCRIPT_VARIANTS)[number];

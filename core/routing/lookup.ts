@@ -1,0 +1,107 @@
+import { childOf, nameOf, trimSlashes } from '../text/paths.ts';
+import { type Decision, deny } from './action.ts';
+import { type Asking, ask, type FileInfo } from './questions.ts';
+import { screenFileAccess } from './screen.ts';
+import { findIndex, redirectToSlash, serveListing } from './serve-directory.ts';
+import { type Found, serveFile } from './serve-file.ts';
+import type { Visit } from './visit.ts';
+
+// From a mount's folder and the rest of the URL to the file that answers.
+
+function below(location: string, rest: string): string {
+  return rest ? childOf(location, rest.slice(1)) : location;
+}
+
+/** Other files that may stand for a missing one. */
+function* findSubstitute(visit: Visit, path: string): Asking<Found | undefined> {
+  const candidates: [string, Found['role']][] = [];
+  if (visit.policy.cleanUrls) candidates.push([`${path}.html`, 'named']);
+  if (visit.policy.gunzip) candidates.push([`${path}.gz`, 'packed']);
+  if (candidates.length === 0) return undefined;
+  const found = yield* ask({ kind: 'statFiles', paths: candidates.map(([candidate]) => candidate) });
+  for (const [index, [candidate, role]] of candidates.entries()) {
+    const info = found[index];
+    if (info?.kind !== 'file') continue;
+    visit.trace?.(`${candidate} stands in`, visit.source(role === 'named' ? 'cleanUrls' : 'gunzip'));
+    return { path: candidate, info, extra: '', role };
+  }
+  return undefined;
+}
+
+/** Walks down from the top, so a long missing path costs one look and not one a segment. */
+function* findWithExtraPath(visit: Visit, rest: string): Asking<Found | undefined> {
+  let deepest: number | undefined;
+  for (let end = 0; end >= 0 && end < rest.length; end = rest.indexOf('/', end + 1)) {
+    const path = below(visit.location, rest.slice(0, end));
+    const info = yield* ask({ kind: 'stat', path });
+    if (!info) break;
+    if (info.kind !== 'directory') return { path, info, extra: rest.slice(end), role: 'named' };
+    deepest = end;
+  }
+  if (deepest === undefined || !visit.policy.indexPathInfo) return undefined;
+  return yield* findIndex(visit, below(visit.location, rest.slice(0, deepest)), rest.slice(deepest));
+}
+
+/** A page load, as opposed to a script, picture or API call that a page makes. */
+function isNavigation(visit: Visit): boolean {
+  if (!visit.isRead) return false;
+  const mode = visit.header('sec-fetch-mode');
+  if (mode === 'navigate' || visit.header('accept')?.includes('text/html')) return true;
+  // Tools such as curl say nothing of their purpose, so the path's look decides.
+  const unspecific = (visit.header('accept') ?? '*/*') === '*/*' && !visit.header('sec-fetch-dest');
+  return unspecific && !nameOf(visit.path).includes('.');
+}
+
+function* serveFallback(visit: Visit): Asking<Decision | undefined> {
+  if (!visit.policy.fallback || !isNavigation(visit)) return undefined;
+  const path = childOf(visit.location, visit.policy.fallback);
+  const info = yield* ask({ kind: 'stat', path });
+  if (info?.kind !== 'file') return undefined;
+  visit.trace?.(`the navigation falls back to ${path}`, visit.source('fallback'));
+  const decision = yield* serveFile(visit, { path, info, extra: '', role: 'named' });
+  if (decision.kind === 'file') decision.vary = decision.vary ? `Accept, ${decision.vary}` : 'Accept';
+  return decision;
+}
+
+function* serveDirectory(visit: Visit, path: string, info: FileInfo, rest: string): Asking<Decision> {
+  const { policy } = visit;
+  const slash = policy.pathArgs || visit.path.endsWith('/');
+  const index = slash || policy.cleanUrls ? yield* findIndex(visit, path, '') : undefined;
+  if (!slash) {
+    // Site generators write about.html beside the folder about/.
+    const page = policy.cleanUrls && rest && !index ? yield* findSubstitute(visit, path) : undefined;
+    return page ? yield* serveFile(visit, page) : redirectToSlash(visit);
+  }
+  if (index) return yield* serveFile(visit, index);
+  return (yield* serveFallback(visit)) ?? (yield* serveListing(visit, path, info));
+}
+
+function* serveMissing(visit: Visit, path: string, rest: string): Asking<Decision> {
+  const { policy } = visit;
+  let found = rest && !rest.endsWith('/') ? yield* findSubstitute(visit, path) : undefined;
+  if (!found && policy.pathInfo) found = yield* findWithExtraPath(visit, rest);
+  const decision = found ? yield* serveFile(visit, found) : deny(404, `${path} does not exist`);
+  if (decision.kind !== 'deny' || decision.status !== 404) return decision;
+  return (yield* serveFallback(visit)) ?? decision;
+}
+
+export function* lookUp(visit: Visit): Asking<Decision> {
+  const { policy } = visit;
+  let rest = policy.pathArgs ? '' : visit.path.slice(visit.prefix.length);
+  // Only after an alias that ends in a tilde.
+  if (rest !== '' && rest[0] !== '/') rest = `/${rest}`;
+  const slash = rest.endsWith('/');
+  const path = below(visit.location, slash ? trimSlashes(rest) : rest);
+  const refusal = policy.fileAccessFirst ? screenFileAccess(visit, below(visit.location, rest)) : undefined;
+  if (refusal) return refusal;
+
+  const info = yield* ask({ kind: 'stat', path });
+  if (!info) return yield* serveMissing(visit, path, rest);
+  if (info.kind === 'directory') return yield* serveDirectory(visit, path, info, rest);
+  if (slash && !policy.pathInfo) return deny(404, `${path} is no folder`);
+  const decision = yield* serveFile(visit, { path, info, extra: slash ? '/' : '', role: 'named' });
+  if (policy.pathArgs && decision.kind === 'cgi') {
+    Object.assign(decision, { scriptName: visit.prefix, pathInfo: visit.path.slice(visit.prefix.length) });
+  }
+  return decision;
+}

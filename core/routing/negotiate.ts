@@ -1,0 +1,65 @@
+import Negotiator from 'negotiator';
+import { memoByText } from '../text/memo.ts';
+import type { FileAction } from './action.ts';
+import { type Asking, ask } from './questions.ts';
+import { screen, screenData } from './screen.ts';
+import type { Visit } from './visit.ts';
+
+const SUFFIXES = new Map([
+  ['br', '.br'],
+  ['zstd', '.zst'],
+  ['gzip', '.gz'],
+]);
+const CODINGS = [...SUFFIXES.keys()];
+const COMPRESSIBLE = /^text\/|[/+](json|xml|javascript|wasm|yaml|toml)\b|^font\/(ttf|otf)|icon$/;
+const SMALLEST_TO_COMPRESS = 256;
+/** Compressors round the time they copy from the original. */
+const CLOCK_TOLERANCE_MILLISECONDS = 2000;
+
+/** Best first: by the client's weights, and among equals by our order. */
+const acceptedCodings = memoByText(256, (header) => {
+  const negotiator = new Negotiator({ headers: { 'accept-encoding': header } });
+  const offered = [...CODINGS, 'identity'];
+  const ranked: string[] = Reflect.apply(negotiator.encodings, negotiator, [offered, { preferred: offered }]);
+  return ranked.includes('identity') ? ranked.slice(0, ranked.indexOf('identity')) : ranked;
+});
+
+export function prefers(visit: Visit, types: string[]): string | undefined {
+  return new Negotiator({ headers: { accept: visit.header('accept') } }).mediaType(types);
+}
+
+export function takesLiveScript(visit: Visit, file: FileAction): boolean {
+  return visit.policy.liveReload && file.type.startsWith('text/html') && file.coding === '' && !file.gunzip;
+}
+
+function* useSibling(visit: Visit, file: FileAction, codings: string[]): Asking<boolean> {
+  const paths = codings.map((coding) => file.path + SUFFIXES.get(coding));
+  const found = yield* ask({ kind: 'statFiles', paths });
+  for (const [index, path] of paths.entries()) {
+    const info = found[index];
+    // A sibling older than its original was left behind by an edit.
+    if (info?.kind !== 'file' || info.modified + CLOCK_TOLERANCE_MILLISECONDS < file.info.modified) continue;
+    // A linked sibling could be any file, whatever guards that one.
+    const real = visit.policy.checkLinks ? yield* ask({ kind: 'resolve', path }) : path;
+    if (real !== path || screen(visit, path, path, info) || screenData(visit, path, info)) continue;
+    visit.trace?.(`${path} is sent in its place`, visit.source('precompressed'));
+    Object.assign(file, { path, info, coding: codings[index] });
+    return true;
+  }
+  return false;
+}
+
+/** Changes `file` to the best compressed form that the client accepts. */
+export function* negotiateCoding(visit: Visit, file: FileAction): Asking<void> {
+  const { precompressed, compress } = visit.policy;
+  const compressible = compress && file.info.size >= SMALLEST_TO_COMPRESS && COMPRESSIBLE.test(file.type);
+  if (file.coding || takesLiveScript(visit, file) || !(precompressed || compressible)) return;
+  file.vary = 'Accept-Encoding';
+  const codings = acceptedCodings(visit.header('accept-encoding') ?? '');
+  if (codings.length === 0 || (precompressed && (yield* useSibling(visit, file, codings)))) return;
+  const coding = codings.find((accepted) => accepted === 'br' || accepted === 'gzip');
+  // A range is resumed later, when the same compressed bytes may be gone.
+  if (!compressible || !coding || visit.header('range')) return;
+  file.content = yield* ask({ kind: 'compress', path: file.path, info: file.info, coding });
+  if (file.content) file.coding = coding;
+}

@@ -1,0 +1,91 @@
+import type { SiteSettings } from '../config/model.ts';
+import { percentDecode } from '../text/escape.ts';
+import { type DenyAction, deny } from './action.ts';
+import { inNetwork, normalAddress } from './addresses.ts';
+import type { Visit } from './visit.ts';
+
+// A host can become a folder's name, so it has no slash and no empty label.
+const AUTHORITY = /^([\w-]+(?:\.[\w-]+)*|\[[\da-f]*:[\da-f:.]*\])\.?(?::\d*)?$/i;
+const LONGEST_AUTHORITY = 261;
+const ABSOLUTE_TARGET = /^https?:\/\/([^/?]*)(.*)$/is;
+const NEEDS_DECODING = /[^\x21-\x24\x26-\x7e]/;
+
+/** Lower case, without the port or a final dot; undefined if it is no host name. */
+export function cleanHost(authority: string): string | undefined {
+  return authority.length > LONGEST_AUTHORITY ? undefined : AUTHORITY.exec(authority)?.[1]?.toLowerCase();
+}
+
+function lastOf(list: string | undefined): string | undefined {
+  return list?.slice(list.lastIndexOf(',') + 1).trim();
+}
+
+/** Each proxy appends its peer, so the client is the last entry that is not itself trusted. */
+function believeProxy(visit: Visit): boolean {
+  const trusted = (address: string): boolean =>
+    visit.plan.settings.trustedProxies.some((network) => inNetwork(address, network));
+  if (!trusted(visit.request.remoteAddress)) return false;
+  for (const entry of visit.header('x-forwarded-for')?.split(',').reverse() ?? []) {
+    const bare = entry.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2');
+    visit.forwardedFor = normalAddress(bare) ?? 'unknown';
+    if (!trusted(visit.forwardedFor)) break;
+  }
+  const scheme = lastOf(visit.header('x-forwarded-proto'));
+  if (scheme) visit.secure = scheme.toLowerCase() === 'https';
+  return true;
+}
+
+/** Fills in the visit's client, host, path and query. */
+export function readTarget(visit: Visit): DenyAction | undefined {
+  const { settings } = visit.plan;
+  let { target } = visit.request;
+  let authority = visit.header('host');
+  const proxied = settings.trustedProxies.length > 0 && believeProxy(visit);
+  const absolute = target[0] === '/' ? null : ABSOLUTE_TARGET.exec(target);
+  if (absolute) target = absolute[2]?.[0] === '/' ? absolute[2] : `/${absolute[2]}`;
+  const mark = target.indexOf('?');
+  visit.rawPath = mark < 0 ? target : target.slice(0, mark);
+  if (mark >= 0) visit.query = target.slice(mark + 1);
+
+  if (target.length > settings.maxUrlLength) return deny(414, 'the URL is longer than MaxURLLength');
+  if (authority === undefined && visit.request.version === '1.1') return deny(400, 'HTTP/1.1 without a Host header');
+  if (absolute) {
+    if (authority && !cleanHost(authority)) return deny(400, 'not a host name');
+    authority = absolute[1];
+  }
+  if (proxied) authority = lastOf(visit.header('x-forwarded-host')) ?? authority;
+  if (authority !== undefined) {
+    const host = cleanHost(authority);
+    if (host === undefined) return deny(400, 'not a host name');
+    visit.host = host;
+  }
+  if (target === '*' && visit.request.method === 'OPTIONS') return undefined;
+  if (target[0] !== '/') return deny(400, 'the target is no path');
+  const path = NEEDS_DECODING.test(visit.rawPath) ? percentDecode(visit.rawPath) : visit.rawPath;
+  if (path === undefined) return deny(400, 'a broken percent escape or a NUL in the path');
+  visit.path = path;
+  // A shorter path cannot hold that many segments.
+  if (path.length > settings.maxPathDepth && path.split('/').length - 1 > settings.maxPathDepth) {
+    return deny(414, 'the path is deeper than MaxPathDepth');
+  }
+  return undefined;
+}
+
+const UNTIDY = /\/\/|\/\.\.?(?:\/|$)/;
+
+/** After this the path has no empty, `.` or `..` segment, so it cannot leave a folder. */
+export function tidyPath(visit: Visit, mode: SiteSettings['sanitizePath']): DenyAction | undefined {
+  const { path } = visit;
+  if (!UNTIDY.test(path)) return undefined;
+  const endsInDots = path.endsWith('/.') || path.endsWith('/..');
+  if (mode === 'off') return deny(404, 'the path has an empty or dot segment, and SanitizePath is Off');
+  if (mode === 'on' && endsInDots) return deny(400, 'the path ends in a dot segment');
+  if (mode === 'resolve' && path.startsWith('//')) return deny(400, 'the path starts with two slashes');
+  const kept: string[] = [];
+  for (const segment of path.split('/')) {
+    if (segment === '..' && mode !== 'drop') kept.pop();
+    else if (segment !== '' && segment !== '.' && segment !== '..') kept.push(segment);
+  }
+  visit.path = `/${kept.join('/')}${kept.length > 0 && (endsInDots || path.endsWith('/')) ? '/' : ''}`;
+  visit.trace?.(`the path is cleaned to ${visit.path}`);
+  return undefined;
+}

@@ -1,0 +1,70 @@
+import { DEFAULT_POLICY } from '../config/defaults.ts';
+import type { Policy } from '../config/model.ts';
+import type { MountPlan, Plan, SitePlan } from './plan.ts';
+import type { Request } from './request.ts';
+
+/** Hears each step of the routing, with the config position that decided it. */
+export type Trace = (step: string, source?: string) => void;
+
+/** What the router has learnt about one request so far. */
+export class Visit {
+  readonly request: Request;
+  readonly plan: Plan;
+  readonly trace: Trace | undefined;
+  /** The client's address by the word of a trusted proxy. */
+  forwardedFor: string | undefined = undefined;
+  secure: boolean;
+  /** Lower case, without a port; empty if the client named none. */
+  host = '';
+  rawPath = '';
+  /** Decoded and cleaned. */
+  path = '';
+  query: string | undefined = undefined;
+  site: SitePlan | undefined = undefined;
+  mount: MountPlan | undefined = undefined;
+  policy: Policy = DEFAULT_POLICY;
+  /** The mount's folder for this request, and the part of `path` that names it. */
+  location = '';
+  prefix = '';
+  /** The folder that links may not leave and that patterns are relative to. */
+  tree = '';
+  user = '';
+  /** Set once a password has been asked for. */
+  realm: string | undefined = undefined;
+  /** Why the request was turned down, for the operator. */
+  refusal: string | undefined = undefined;
+  /** Indexes into the config's throttles. */
+  throttles: number[] | undefined = undefined;
+
+  constructor(request: Request, plan: Plan, trace?: Trace) {
+    this.request = request;
+    this.plan = plan;
+    this.trace = trace;
+    this.secure = request.secure;
+  }
+
+  get client(): string {
+    return this.forwardedFor ?? this.request.remoteAddress;
+  }
+
+  get isRead(): boolean {
+    return this.request.method === 'GET' || this.request.method === 'HEAD';
+  }
+
+  header(name: string): string | undefined {
+    return this.request.headers.get(name) ?? undefined;
+  }
+
+  /** Where the config sets this setting of the current mount. */
+  source(setting: string): string | undefined {
+    return this.mount?.sources[setting];
+  }
+
+  /** Puts the host in place of `*` and the local address in place of `$address`. */
+  expand(template: string, policy: Policy = this.policy): string {
+    if (policy.literalPaths || !(template.includes('*') || template.includes('$address'))) return template;
+    const { localAddress } = this.request;
+    const host = this.host || policy.defaultHost.replace('$address', localAddress) || '*';
+    return template.replace(/\*|\$address/g, (mark) => (mark === '*' ? host : localAddress));
+  }
+}
