@@ -30,7 +30,13 @@ function byLengthBits(length: number, forOne: Uint8Array, forZero: Uint8Array): 
   return parts;
 }
 
-function stretch(digest: Digest, start: Uint8Array, password: Uint8Array, salt: Uint8Array, rounds: number): Uint8Array {
+function stretch(
+  digest: Digest,
+  start: Uint8Array,
+  password: Uint8Array,
+  salt: Uint8Array,
+  rounds: number,
+): Uint8Array {
   let state = start;
   for (let round = 0; round < rounds; round += 1) {
     const [first, last] = round % 2 ? [password, state] : [state, password];

@@ -1,10 +1,4 @@
-import {
-  DEFAULT_MOUNT,
-  DEFAULT_POLICY,
-  DEFAULT_SITE,
-  settingsOf,
-  withDefaults,
-} from '../config/defaults.ts';
+import { DEFAULT_MOUNT, DEFAULT_POLICY, DEFAULT_SITE, settingsOf, withDefaults } from '../config/defaults.ts';
 import type { Config, Mount, MountSettings, Policy, Server, Settings, Site, SiteSettings } from '../config/model.ts';
 import { memoByIdentity } from '../text/memo.ts';
 import { compilePattern, compileTreePattern, type Matcher } from '../text/patterns.ts';
@@ -80,13 +74,14 @@ function planServer(server: Server, planMount: (mount: Mount) => MountPlan): Ser
 export const planOf: (config: Config) => Plan = memoByIdentity((config: Config) => {
   if (config.version !== 1) throw new Error(`cannot read a Config of version ${config.version}; this release reads 1`);
   let count = 0;
-  const planMount = memoByIdentity((mount: Mount): MountPlan =>
-    Object.assign(withDefaults(DEFAULT_MOUNT, mount), {
-      number: count++,
-      alias: mount.alias,
-      policy: withDefaults(DEFAULT_POLICY, mount),
-      sources: mount.sources ?? {},
-    }),
+  const planMount = memoByIdentity(
+    (mount: Mount): MountPlan =>
+      Object.assign(withDefaults(DEFAULT_MOUNT, mount), {
+        number: count++,
+        alias: mount.alias,
+        policy: withDefaults(DEFAULT_POLICY, mount),
+        sources: mount.sources ?? {},
+      }),
   );
   const settings = settingsOf(config);
   return {

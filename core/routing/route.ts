@@ -17,7 +17,8 @@ export const LIVE_PATH = '/.anyhttpd/live';
 function findSite(visit: Visit): DenyAction | undefined {
   const site = selectSite(visit);
   const name = visit.host ? `the host ${visit.host}` : 'requests without a host';
-  if (!site) return { ...deny(400, `no Virtual takes ${name}`), explanation: `This server does not answer for ${name}.` };
+  if (!site)
+    return { ...deny(400, `no Virtual takes ${name}`), explanation: `This server does not answer for ${name}.` };
   visit.site = site;
   visit.trace?.(`a Virtual takes ${name}`, site.source);
   return tidyPath(visit, site.sanitizePath);

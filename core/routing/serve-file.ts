@@ -42,7 +42,10 @@ export function* admit(visit: Visit, path: string, info: FileInfo): Asking<strin
   if ((visit.site?.aliasLengths.length ?? 0) > 1) {
     const home = follow ? yield* ask({ kind: 'resolve', path: visit.location }) : visit.location;
     const slash = info.kind === 'directory' ? '/' : '';
-    for (const relative of [relativeTo(visit.location, path), real === path ? undefined : relativeTo(home ?? '', real)]) {
+    for (const relative of [
+      relativeTo(visit.location, path),
+      real === path ? undefined : relativeTo(home ?? '', real),
+    ]) {
       const url = relative ? `${visit.prefix}/${relative}${slash}` : visit.path;
       if (url !== visit.path) refusal ??= yield* checkOwnUrl(visit, url);
     }

@@ -1,0 +1,27 @@
+#!/usr/bin/env node
+import { basename } from 'node:path';
+import { COMMANDS } from './commands.ts';
+
+// Without a listener, this signal would open Node's debugger.
+if (process.platform !== 'win32') process.on('SIGUSR1', () => {});
+
+const LINK_NAMES = new Map([
+  ['mathopd', 'mathopd'],
+  ['thttpd', 'thttpd'],
+  ['boa', 'boa'],
+  ['hydra', 'hydra'],
+  ['thtpasswd', 'passwd'],
+]);
+
+async function main(): Promise<void> {
+  const linked = LINK_NAMES.get(basename(process.argv[1] ?? ''));
+  const words = [...(linked ? [linked] : []), ...process.argv.slice(2)];
+  const [name = '', ...rest] = words;
+  const named = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined;
+  if (named) return (await named.load()).run(rest);
+  return (await import('./commands/dev.ts')).run(words);
+}
+
+main().catch((error: unknown) => {
+  process.stderr.write(`anyhttpd: ${error instanceof Error ? error.message : String(error)}\n`, () => process.exit(1));
+});

@@ -1,0 +1,76 @@
+import { execFileSync } from 'node:child_process';
+import { chmod, rm } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { build } from 'esbuild';
+import { buildEdgeRuntimes } from './build-edge.mjs';
+import { writeNotices } from './notices.mjs';
+
+const common = { bundle: true, format: 'esm', target: 'node20', metafile: true, logLevel: 'warning' };
+
+/** Threads start after a chroot, when no file can be loaded, so their code travels as text. */
+const threadSources = {
+  name: 'thread-sources',
+  setup(plugin) {
+    plugin.onResolve({ filter: /^thread:/ }, ({ path, resolveDir }) => ({
+      path: `${resolveDir}/${path.slice('thread:'.length)}`,
+      namespace: 'thread',
+    }));
+    plugin.onLoad({ filter: /./, namespace: 'thread' }, async ({ path }) => {
+      const options = { entryPoints: [path], format: 'cjs', platform: 'node', minify: true, write: false };
+      const { outputFiles, metafile } = await build({ ...common, ...options });
+      threadMetafiles.push(metafile);
+      return { contents: outputFiles[0].text, loader: 'text' };
+    });
+  },
+};
+const threadMetafiles = [];
+
+const withTypes = !process.argv.includes('--no-types');
+if (withTypes) await rm('dist', { recursive: true, force: true });
+const [node, neutral, edgeMetafiles] = await Promise.all([
+  build({
+    ...common,
+    entryPoints: {
+      anyhttpd: 'cli/main.ts',
+      core: 'core/index.ts',
+      node: 'adapters/node/index.ts',
+      lambda: 'adapters/lambda/index.ts',
+      storage: 'storage/index.ts',
+    },
+    outdir: 'dist',
+    platform: 'node',
+    splitting: true,
+    external: ['koffi', '@aws-sdk/client-s3', 'selfsigned'],
+    plugins: [threadSources],
+    // The bundled CommonJS libraries call require for Node's own modules.
+    banner: {
+      js: "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);",
+    },
+  }),
+  build({
+    ...common,
+    entryPoints: { workers: 'adapters/workers/index.ts' },
+    outdir: 'dist',
+    platform: 'browser',
+  }),
+  buildEdgeRuntimes('dist'),
+]);
+await chmod('dist/anyhttpd.js', 0o755);
+await writeNotices('dist/THIRD-PARTY.txt', [node.metafile, neutral.metafile, ...threadMetafiles, ...edgeMetafiles]);
+
+if (withTypes) {
+  const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+  const emit = [
+    '--noEmit',
+    'false',
+    '--declaration',
+    '--emitDeclarationOnly',
+    '--rootDir',
+    '.',
+    '--outDir',
+    'dist/types',
+  ];
+  for (const project of ['.', 'adapters/workers']) {
+    execFileSync(process.execPath, [compiler, '-p', project, ...emit], { stdio: 'inherit' });
+  }
+}
