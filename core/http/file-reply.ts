@@ -1,0 +1,146 @@
+import type { Policy } from '../config/model.ts';
+import type { FileAction } from '../routing/action.ts';
+import { takesLiveScript } from '../routing/negotiate.ts';
+import type { FileInfo } from '../routing/questions.ts';
+import type { Visit } from '../routing/visit.ts';
+import { detached } from '../text/memo.ts';
+import { evaluateConditions, httpDate, rangeStillApplies, type Validators } from './conditions.ts';
+import { dependsOnClock, headerValue, withConfigured } from './headers.ts';
+import { errorReply, liveScriptTag } from './page-reply.ts';
+import { frameRanges, lengthOf, readRanges } from './ranges.ts';
+import { type Body, type Header, NO_BODY, type Reply } from './reply.ts';
+
+/** A file as one policy sends it. It is worked out once, so that most requests make no new reply. */
+interface Representation extends Validators {
+  policy: Policy;
+  file: FileAction;
+  /** The second it holds for, or -1 if it does not age. */
+  second: number;
+  takesRanges: boolean;
+  whole: Reply;
+  unchanged: Reply | undefined;
+}
+
+const representations = new WeakMap<FileInfo, Representation>();
+
+function bodyOf(visit: Visit, file: FileAction): Body {
+  const { path, info, content } = file;
+  if (content) return { kind: 'bytes', bytes: content };
+  if (file.gunzip) return { kind: 'gunzip', path, info };
+  const spans = info.size > 0 ? [{ start: 0, length: info.size }] : [];
+  return { kind: 'file', path, info, parts: takesLiveScript(visit, file) ? [...spans, liveScriptTag(visit)] : spans };
+}
+
+function codingHeaders({ coding }: FileAction): Header[] {
+  return coding ? [['Content-Encoding', headerValue(coding)]] : [];
+}
+
+function contentHeaders(file: FileAction, body: Body): Header[] {
+  const headers: Header[] = [['Content-Type', headerValue(file.type)], ...codingHeaders(file)];
+  if (body.kind === 'bytes') headers.push(['Content-Length', String(body.bytes.length)]);
+  if (body.kind === 'file') headers.push(['Content-Length', String(lengthOf(body.parts))]);
+  return headers;
+}
+
+function validatorHeaders({ tag, modifiedText }: Validators, { vary }: FileAction): Header[] {
+  const headers: Header[] = [
+    ['Last-Modified', modifiedText],
+    ['ETag', tag],
+  ];
+  return vary ? [...headers, ['Vary', vary]] : headers;
+}
+
+/** Each form of a file has a tag of its own. */
+function tagOf(visit: Visit, file: FileAction): string {
+  const form = file.gunzip ? 'plain' : takesLiveScript(visit, file) ? 'live' : file.vary && file.coding;
+  return `"${file.info.tag}${form && `-${form.replace(/\W/g, '')}`}"`;
+}
+
+function describe(visit: Visit, requested: FileAction, now: number): Representation {
+  const file = { ...requested, path: detached(requested.path) };
+  const { info } = file;
+  // A file may not claim to be from the future.
+  const modified = Math.floor(Math.min(info.modified, now) / 1000);
+  const validators = { tag: tagOf(visit, file), modified, modifiedText: httpDate(modified * 1000) };
+  const body = bodyOf(visit, file);
+  const takesRanges = !file.gunzip && !takesLiveScript(visit, file);
+  const own = [...contentHeaders(file, body), ...validatorHeaders(validators, file)];
+  if (takesRanges) own.push(['Accept-Ranges', 'bytes']);
+  return {
+    tag: validators.tag,
+    modified,
+    modifiedText: validators.modifiedText,
+    policy: visit.policy,
+    file,
+    second: dependsOnClock(visit) || info.modified > now ? Math.floor(now / 1000) : -1,
+    takesRanges,
+    whole: { status: 200, headers: withConfigured(visit, 200, own, now), body },
+    unchanged: undefined,
+  };
+}
+
+function isSameForm(left: FileAction, right: FileAction): boolean {
+  return (
+    left.type === right.type &&
+    left.coding === right.coding &&
+    left.vary === right.vary &&
+    left.gunzip === right.gunzip &&
+    left.path === right.path
+  );
+}
+
+function represent(visit: Visit, file: FileAction, now: number): Representation {
+  // Compressed bytes belong to a cache with a budget, and must not be held here.
+  if (file.content) return describe(visit, file, now);
+  const known = representations.get(file.info);
+  const isCurrent = known?.policy === visit.policy && (known.second < 0 || known.second === Math.floor(now / 1000));
+  if (isCurrent && isSameForm(known.file, file)) return known;
+  const fresh = describe(visit, file, now);
+  representations.set(file.info, fresh);
+  return fresh;
+}
+
+function rangeReply(visit: Visit, header: string, representation: Representation, now: number): Reply | undefined {
+  const { file } = representation;
+  const { path, info } = file;
+  const { maxRanges } = visit.plan.settings;
+  const spans = readRanges(header, info.size, maxRanges);
+  if (spans === undefined) return undefined;
+  if (spans === 'too many' || spans.length === 0) {
+    const explanation = spans === 'too many' ? `A request may ask for at most ${maxRanges} ranges.` : undefined;
+    return errorReply(visit, 416, now, explanation, [['Content-Range', `bytes */${info.size}`]]);
+  }
+  // Content-Encoding would be read as applying to the multipart wrapping.
+  if (spans.length > 1 && file.coding) return undefined;
+  const [framing, parts] = frameRanges(spans, info.size, headerValue(file.type), representation.tag);
+  const own: Header[] = [
+    ...framing,
+    ...codingHeaders(file),
+    ['Content-Length', String(lengthOf(parts))],
+    ...validatorHeaders(representation, file),
+    ['Accept-Ranges', 'bytes'],
+  ];
+  return { status: 206, headers: withConfigured(visit, 206, own, now), body: { kind: 'file', path, info, parts } };
+}
+
+export function fileReply(visit: Visit, file: FileAction, now: number): Reply {
+  if (file.status !== 200) {
+    const body = bodyOf(visit, file);
+    return { status: file.status, headers: withConfigured(visit, file.status, contentHeaders(file, body), now), body };
+  }
+  const representation = represent(visit, file, now);
+  const outcome = evaluateConditions(visit, representation);
+  if (outcome === 412) return errorReply(visit, 412, now);
+  if (outcome === 304) {
+    representation.unchanged ??= {
+      status: 304,
+      headers: withConfigured(visit, 304, validatorHeaders(representation, file), now),
+      body: NO_BODY,
+    };
+    return representation.unchanged;
+  }
+  const range = visit.header('range');
+  if (range === undefined || visit.request.method !== 'GET' || !representation.takesRanges) return representation.whole;
+  const partial = rangeStillApplies(visit, representation) ? rangeReply(visit, range, representation, now) : undefined;
+  return partial ?? representation.whole;
+}

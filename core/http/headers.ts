@@ -1,0 +1,66 @@
+import type { Visit } from '../routing/visit.ts';
+import { memoByIdentity } from '../text/memo.ts';
+import { nameToOctets } from '../text/names.ts';
+import { SOFTWARE } from '../version.ts';
+import { httpDate } from './conditions.ts';
+import type { Header } from './reply.ts';
+
+// The headers that come from the config rather than from the file.
+
+/** RFC 9110 wants these on a 206 or 304 if the 200 has them. */
+const CACHING = /^(cache-control|expires|vary|content-location)$/i;
+const REPEATABLE = /^(set-cookie|vary|link)$/i;
+
+export function headerValue(text: string): string {
+  return nameToOctets(text).replace(/[\0-\x08\n-\x1f\x7f]/g, ' ');
+}
+
+const parseLines = memoByIdentity((lines: string[]): Header[] =>
+  lines.flatMap((line): Header[] => {
+    const [, name, value = ''] = /^([\w!#$%&'*+.^`|~-]+):(.*)$/s.exec(line) ?? [];
+    return name ? [[name, headerValue(value.trim())]] : [];
+  }),
+);
+
+/** What the config spells out takes the place of a header of that name. */
+function override(headers: Header[], added: Header[]): Header[] {
+  if (added.length === 0) return headers;
+  const names = new Set(added.map(([name]) => name.toLowerCase()));
+  return [...headers.filter(([name]) => REPEATABLE.test(name) || !names.has(name.toLowerCase())), ...added];
+}
+
+export function dependsOnClock({ policy }: Visit): boolean {
+  return policy.maxAge >= 0 || policy.expireInterval > 0;
+}
+
+function lifetime({ policy }: Visit, now: number): Header[] {
+  if (policy.maxAge < 0) {
+    return policy.expireInterval > 0 ? [['Expires', httpDate(now + policy.expireInterval * 1000)]] : [];
+  }
+  return [
+    ['Cache-Control', `max-age=${policy.maxAge}`],
+    ['Expires', httpDate(now + policy.maxAge * 1000)],
+  ];
+}
+
+export function serverHeader(visit: Visit): Header[] {
+  return visit.plan.settings.serverHeader ? [['Server', SOFTWARE]] : [];
+}
+
+export function withConfigured(visit: Visit, status: number, own: Header[], now: number): Header[] {
+  const { policy } = visit;
+  const isContent = status === 200 || status === 206 || status === 304;
+  const headers = [...serverHeader(visit), ...own];
+  if (isContent && !own.some(([name]) => name === 'Cache-Control')) headers.push(...lifetime(visit, now));
+  if (status === 405) headers.push(['Allow', 'GET, HEAD']);
+  if (status === 429 || status === 503) headers.push(['Retry-After', '2']);
+  if (status === 401) headers.push(challenge(visit));
+  const general = override(headers, parseLines(policy.alwaysHeaders));
+  if (!isContent) return status >= 400 ? override(general, parseLines(policy.errorHeaders)) : general;
+  const extra = parseLines(policy.extraHeaders);
+  return override(general, status === 200 ? extra : extra.filter(([name]) => CACHING.test(name)));
+}
+
+export function challenge(visit: Visit): Header {
+  return ['WWW-Authenticate', `Basic realm="${headerValue(visit.realm ?? '').replace(/["\\]/g, '\\$&')}"`];
+}

@@ -1,0 +1,35 @@
+import { FIELDS, type Field } from './fields.ts';
+
+const PLACEHOLDER = /\{\{|\{(\w*)(?:\|([^{}]*))?\}/g;
+
+/** The first name in braces that is no log field. */
+export function unknownField(template: string): string | undefined {
+  return [...template.matchAll(PLACEHOLDER)].find(
+    ([, name]) => name !== undefined && !Object.hasOwn(FIELDS, name),
+  )?.[1];
+}
+
+/** `{Name}` is a field, `{Name|text}` has its own stand-in for an empty value, and `{{` is a brace. */
+export function compileTemplate<Entry>(
+  template: string,
+  fields: Record<string, Field<Entry>>,
+  gmt: boolean,
+): (entry: Entry) => string {
+  const steps: { before: string; field: Field<Entry>; fallback: string }[] = [];
+  let literal = '';
+  let end = 0;
+  for (const match of template.matchAll(PLACEHOLDER)) {
+    const [text, name, fallback = '-'] = match;
+    literal += template.slice(end, match.index);
+    end = match.index + text.length;
+    const field = name !== undefined && Object.hasOwn(fields, name) ? fields[name] : undefined;
+    if (field) steps.push({ before: literal, field, fallback });
+    literal = field ? '' : literal + (name === undefined ? '{' : fallback);
+  }
+  const tail = literal + template.slice(end);
+  return (entry) => {
+    let line = '';
+    for (const { before, field, fallback } of steps) line += before + (field(entry, gmt) || fallback);
+    return line + tail;
+  };
+}
