@@ -7,6 +7,8 @@ import type { DirectoryEntry, FileInfo } from '../core/routing/questions.ts';
  */
 export interface Storage {
   stat(path: string): Promise<FileInfo | undefined>;
+  /** For stores where telling a folder from nothing costs calls of its own; a folder may count as missing. */
+  statFiles?(paths: string[]): Promise<(FileInfo | undefined)[]>;
   list(path: string): Promise<DirectoryEntry[]>;
   /** Throws `FileChanged` if the file is no longer the one that `info` describes. */
   read(path: string, info: FileInfo, span: Span): Promise<ReadableStream<Uint8Array>>;
@@ -19,4 +21,19 @@ export class FileChanged extends Error {
     super(`${path} changed while it was being read`);
     this.name = 'FileChanged';
   }
+}
+
+/** The store could not say. 503 is for one that is slow or busy, 502 for any other fault. */
+export class StorageFailure extends Error {
+  readonly status: 502 | 503;
+
+  constructor(status: 502 | 503, message: string) {
+    super(message);
+    this.name = 'StorageFailure';
+    this.status = status;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
 }

@@ -1,0 +1,53 @@
+import { Agent as PlainAgent } from 'node:http';
+import { Agent as SecureAgent } from 'node:https';
+import { S3Client, S3ServiceException } from '@aws-sdk/client-s3';
+import { messageOf, StorageFailure } from '../storage.ts';
+
+/** Each download holds a socket for as long as its client takes, and must not starve the rest. */
+const SOCKETS = { keepAlive: true, maxSockets: 4096, maxFreeSockets: 64 };
+const BUSY_STATUSES = [429, 503];
+
+/** Region, credentials and endpoint come from the usual AWS variables and files. */
+export function createS3Client(endpoint = process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL): S3Client {
+  // The SDK is pinned, so its notice about what later releases need does not apply.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  const region = process.env.AWS_REGION || process.env.AWS_DEFAULT_REGION;
+  return new S3Client({
+    endpoint: endpoint || undefined,
+    forcePathStyle: Boolean(endpoint),
+    // R2 takes this name for its "auto", and S3 redirects to the bucket's own region.
+    region: region || 'us-east-1',
+    followRegionRedirects: true,
+    // Several S3-compatible servers store the checksum framing as content.
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+    responseChecksumValidation: 'WHEN_REQUIRED',
+    requestHandler: { httpAgent: new PlainAgent(SOCKETS), httpsAgent: new SecureAgent(SOCKETS) },
+  });
+}
+
+/** Loads the credentials now, so that their absence is told at the start and a chroot cannot hide them. */
+export async function connectToS3(endpoint?: string): Promise<S3Client> {
+  const client = createS3Client(endpoint);
+  try {
+    await client.config.credentials();
+  } catch (error) {
+    throw new Error(
+      `no credentials for the bucket (${messageOf(error)}); set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE`,
+    );
+  }
+  return client;
+}
+
+export function statusOf(error: unknown): number | undefined {
+  return error instanceof S3ServiceException ? error.$metadata.httpStatusCode : undefined;
+}
+
+export function s3Failure(error: unknown, what: string): StorageFailure {
+  if (error instanceof StorageFailure) return error;
+  const status = statusOf(error);
+  if (status === undefined) return new StorageFailure(502, `${what}: ${messageOf(error) || 'cannot connect'}`);
+  // An answer to HEAD has no body to take a name from.
+  const name = error instanceof Error && !/^(Unknown|\d+$)/.test(error.name) ? ` ${error.name}` : '';
+  const hint = status === 403 ? ' (check the credentials; a missing key also gives this without s3:ListBucket)' : '';
+  return new StorageFailure(BUSY_STATUSES.includes(status) ? 503 : 502, `${what}: status ${status}${name}${hint}`);
+}

@@ -1,0 +1,55 @@
+import { constants } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
+import { LRUCache } from 'lru-cache';
+import type { Span } from '../core/http/reply.ts';
+import type { FileInfo } from '../core/routing/questions.ts';
+import { diskPath, errorCode, listOnDisk, resolveOnDisk, statOnDisk, versionOf } from './disk-facts.ts';
+import { FileChanged, type Storage } from './storage.ts';
+import { type ByteStream, streamOf } from './streams.ts';
+
+const CHUNK_BYTES = 256 * 1024;
+const MOST_REMEMBERED = 8192;
+
+async function checkUnchanged(handle: FileHandle, path: string, info: FileInfo): Promise<void> {
+  if (versionOf(await handle.stat()) !== info.version) throw new FileChanged(path);
+}
+
+/** Fails, rather than mix two versions of the file. */
+export async function readOnDisk(path: string, info: FileInfo, { start, length }: Span): Promise<ByteStream> {
+  // Should a FIFO have taken the file's place, opening it must not wait.
+  const handle = await open(diskPath(path), constants.O_RDONLY | constants.O_NONBLOCK).catch((error: unknown) => {
+    throw errorCode(error) === 'ENOENT' ? new FileChanged(path) : error;
+  });
+  const close = async (): Promise<IteratorReturnResult<void>> => ({ done: true, value: await handle.close() });
+  const closeAndThrow = async (error: unknown): Promise<never> => {
+    await close();
+    throw error;
+  };
+  let done = 0;
+  async function next(): Promise<IteratorResult<Uint8Array>> {
+    if (done === length) return close();
+    const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, length - done));
+    const { bytesRead } = await handle.read(chunk, 0, chunk.length, start + done);
+    if (bytesRead === 0) throw new FileChanged(path);
+    await checkUnchanged(handle, path, info);
+    done += bytesRead;
+    return { value: chunk.subarray(0, bytesRead) };
+  }
+  await checkUnchanged(handle, path, info).catch(closeAndThrow);
+  return streamOf({ next: () => next().catch(closeAndThrow), return: close });
+}
+
+/** The machine's own files, looked at afresh for each question. */
+export function diskStorage(): Storage {
+  const known = new LRUCache<string, FileInfo>({ max: MOST_REMEMBERED });
+  return {
+    async stat(path) {
+      const info = statOnDisk(path, known.get(path));
+      known.set(path, info);
+      return info;
+    },
+    list: listOnDisk,
+    read: readOnDisk,
+    resolve: async (path) => resolveOnDisk(path),
+  };
+}
