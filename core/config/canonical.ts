@@ -1,5 +1,6 @@
+import { memoByIdentity } from '../text/memo.ts';
 import { DEFAULT_MOUNT, DEFAULT_POLICY, DEFAULT_SERVER, DEFAULT_SETTINGS, DEFAULT_SITE } from './defaults.ts';
-import type { Config, Mount } from './model.ts';
+import type { Config, Mount, Site } from './model.ts';
 
 /** Deep equality of JSON values; the order of an object's keys does not count. */
 export function sameValue(left: unknown, right: unknown): boolean {
@@ -12,10 +13,17 @@ export function sameValue(left: unknown, right: unknown): boolean {
   );
 }
 
+// Thousands of mounts may share one large table, which is then counted once.
+const isEmpty = memoByIdentity((value: object) => Object.keys(value).length === 0);
+
+/** Every default is a plain value or an empty list or table. */
+function isDefault(value: unknown, standard: unknown): boolean {
+  if (value === undefined || value === standard) return true;
+  return typeof standard === 'object' && standard !== null && isEmpty(Object(value));
+}
+
 function withoutDefaults<Node extends object>(node: Node, defaults: object): Node {
-  const kept = Object.entries(node).filter(
-    ([key, value]) => value !== undefined && !sameValue(Reflect.get(defaults, key), value),
-  );
+  const kept = Object.entries(node).filter(([key, value]) => !isDefault(value, Reflect.get(defaults, key)));
   return Object.fromEntries(kept) as Node;
 }
 
@@ -23,20 +31,16 @@ function withoutDefaults<Node extends object>(node: Node, defaults: object): Nod
 export function canonical(config: Config): Config {
   const mountDefaults = { ...DEFAULT_MOUNT, ...DEFAULT_POLICY };
   // A global alias stands in every site; sharing it keeps large configs small.
-  const shared = new Map<Mount, Mount>();
-  const sparseMount = (mount: Mount): Mount => {
-    const sparse = shared.get(mount) ?? withoutDefaults(mount, mountDefaults);
-    shared.set(mount, sparse);
-    return sparse;
-  };
+  const sparseMount = memoByIdentity((mount: Mount) => withoutDefaults(mount, mountDefaults));
+  const sparseSite = memoByIdentity((site: Site) => ({
+    ...withoutDefaults(site, DEFAULT_SITE),
+    mounts: site.mounts.map(sparseMount),
+  }));
   return {
     ...withoutDefaults(config, { ...DEFAULT_SETTINGS, typeFiles: {} }),
     servers: config.servers.map((server) => ({
       ...withoutDefaults(server, DEFAULT_SERVER),
-      sites: server.sites.map((site) => ({
-        ...withoutDefaults(site, DEFAULT_SITE),
-        mounts: site.mounts.map(sparseMount),
-      })),
+      sites: server.sites.map(sparseSite),
     })),
   };
 }

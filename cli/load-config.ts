@@ -1,0 +1,108 @@
+import { closeSync, openSync, readSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { resolve, sep } from 'node:path';
+import { getSystemErrorMap } from 'node:util';
+import { type Compiled, type CompileOptions, compile } from '../core/config/compile.ts';
+import { DIALECTS, type Dialect, LARGEST_CONFIG } from '../core/config/context.ts';
+import { type Diagnostic, formatDiagnostic } from '../core/config/diagnostics.ts';
+import type { Config } from '../core/config/model.ts';
+import { decodeText } from '../core/text/decode.ts';
+
+/** Where a config comes from. It is plain JSON, so that another process can read the config again. */
+export interface ConfigSource extends Omit<CompileOptions, 'readFile' | 'hostname'> {
+  directory: string;
+  /** Stands for the file's content, where that cannot be read twice. */
+  text?: string;
+}
+
+function withSlashes(path: string): string {
+  return path.replaceAll(sep, '/');
+}
+
+export function workingDirectory(): string {
+  return withSlashes(process.cwd());
+}
+
+/** Stops just past the limit, so that an endless device is refused like any other oversized file. */
+function readBounded(descriptor: number): Buffer {
+  const pieces: Buffer[] = [];
+  for (let total = 0; total <= LARGEST_CONFIG; ) {
+    const piece = Buffer.allocUnsafe(65_536);
+    const length = readSync(descriptor, piece);
+    if (length === 0) break;
+    pieces.push(piece.subarray(0, length));
+    total += length;
+  }
+  return Buffer.concat(pieces);
+}
+
+/** Throws the system's reason alone, such as "permission denied". */
+export function readConfigFile(path: string): Buffer {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, 'r');
+    return readBounded(descriptor);
+  } catch (error) {
+    const reason = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1];
+    throw reason ? new Error(reason) : error;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+export function sourceOfInput(dialect?: Dialect): ConfigSource {
+  return { file: '<stdin>', text: decodeText(readBounded(0)), dialect, directory: workingDirectory() };
+}
+
+function dialectNamed(name: string): Dialect {
+  const lower = name.toLowerCase();
+  const dialect = lower === 'native' || lower === 'anyhttpd' ? 'mathopd' : DIALECTS.find((known) => known === lower);
+  if (!dialect) throw new Error(`unknown dialect "${name}"; choose from native, ${DIALECTS.join(', ')}`);
+  return dialect;
+}
+
+/** The file `-` is standard input. */
+export function sourceOfFile(file: string, dialect?: string): ConfigSource {
+  const named = dialect === undefined ? undefined : dialectNamed(dialect);
+  return file === '-'
+    ? sourceOfInput(named)
+    : { file: withSlashes(file), dialect: named, directory: workingDirectory() };
+}
+
+function contentOf({ text, file = '', directory }: ConfigSource): Uint8Array | string {
+  try {
+    return text ?? readConfigFile(resolve(directory, file));
+  } catch (error) {
+    throw new Error(`cannot read ${file}: ${(error as Error).message}`);
+  }
+}
+
+export function compileSource(source: ConfigSource): Compiled {
+  return compile(contentOf(source), { ...source, hostname: hostname(), readFile: readConfigFile });
+}
+
+/** For serving, a file that is missing is an error; for looking at a config, it is a warning. */
+export function withMissingAs(severity: 'error' | 'warning', diagnostics: Diagnostic[]): Diagnostic[] {
+  return diagnostics.map((entry) => (entry.severity === 'missing' ? { ...entry, severity } : entry));
+}
+
+/** Throws all of the config's errors as one. */
+export function loadConfig(
+  source: ConfigSource,
+  warn: (text: string) => void,
+  missing: 'error' | 'warning' = 'error',
+): Config {
+  const { config, diagnostics } = compileSource(source);
+  const errors: string[] = [];
+  for (const diagnostic of withMissingAs(missing, diagnostics)) {
+    if (diagnostic.severity === 'error') errors.push(formatDiagnostic(diagnostic));
+    else if (diagnostic.severity === 'warning') warn(formatDiagnostic(diagnostic));
+  }
+  if (!config || errors.length > 0) throw new Error(errors.join('\n'));
+  return config;
+}
+
+export const DIALECT_OPTION = [
+  '--dialect <name>',
+  `native, ${DIALECTS.join(', ')} (default: recognised from the content)`,
+] as const;

@@ -1,0 +1,134 @@
+import { LOG_FIELDS } from '../log/fields.ts';
+import { unknownField } from '../log/template.ts';
+import { isNetwork, normalAddress } from '../routing/addresses.ts';
+import { cleanHost } from '../routing/target.ts';
+import { trimSlashes } from '../text/paths.ts';
+import { quote, suggest } from './report.ts';
+
+// What a single value may be. Every dialect and the JSON form go through the same checks.
+
+export class Fault {
+  readonly message: string;
+  readonly hint: string | undefined;
+
+  constructor(message: string, hint?: string) {
+    this.message = message;
+    this.hint = hint;
+  }
+}
+
+/** Gives the value in its usual spelling. */
+export type Check = (text: string) => string | Fault;
+
+const LONGEST_VALUE = 8192;
+
+export function expected(what: string, text: string, hint?: string): Fault {
+  return new Fault(`expected ${what}, found ${quote(text)}`, hint);
+}
+
+/** Applies `check` after the rules that hold for all text. */
+export function checkText(check: Check, text: string): string | Fault {
+  if (text === '') return new Fault('the value is empty');
+  if (text.length > LONGEST_VALUE) return new Fault(`the value is longer than ${LONGEST_VALUE} characters`);
+  if (/[\0-\x08\n-\x1f\x7f-\x9f]|\p{Cs}/u.test(text)) return new Fault(`${quote(text)} holds a control character`);
+  return check(text);
+}
+
+function matching(pattern: RegExp, what: string): Check {
+  return (text) => (pattern.test(text) ? text : expected(what, text));
+}
+
+export function oneOf(names: readonly string[], what = `one of ${names.join(', ')}`): Check {
+  return (text) =>
+    names.find((name) => name.toLowerCase() === text.toLowerCase()) ?? expected(what, text, suggest(text, names));
+}
+
+export function startsWithDotSegment(text: string): boolean {
+  return /^\.\.?(\/|$)/.test(text);
+}
+
+export const anyText: Check = (text) => text;
+export const token = matching(/^[\w!#$%&'*+.^`|~-]+$/, 'a name of letters, digits and hyphens');
+export const mediaType = matching(/^[\x21-\x7e][\t\x20-\x7e]*$/, 'a media type such as text/html');
+export const origin = matching(
+  /^(\*|null|[a-z][\w+.-]*:\/\/[\w.:[\]-]+)$/i,
+  '* or an origin such as https://an.example',
+);
+export const variable = matching(/^[^=\s]+$/, 'the name of a variable');
+export const assignment = matching(/^[^=\s]+=/, 'NAME=value');
+export const fileName = matching(/^(?!\.\.?$)[^/]+$/, 'a file name without a slash');
+export const command = matching(/[^ ]/, 'a command');
+export const logField = oneOf([...LOG_FIELDS], 'a log field');
+
+export const innerPath: Check = (text) =>
+  text.split('/').includes('..') ? expected('a path that stays inside its folder', text) : text;
+
+export const path: Check = (text) => (startsWithDotSegment(text) ? expected('an absolute path', text) : text);
+
+export const location: Check = (text) => {
+  const trimmed = trimSlashes(text) || '/';
+  return /^s3:(?!\/\/[^/])/.test(trimmed) ? expected('s3://bucket or s3://bucket/prefix', text) : trimmed;
+};
+
+export const alias: Check = (text) =>
+  text[0] === '/' ? trimSlashes(text) : expected('a path that starts with /', text);
+
+export const logDestination: Check = (text) => {
+  if (text[0] === '|') return text.slice(1).trim() ? text : expected('a command after |', text);
+  if (text[0] !== ':') return path(text);
+  const port = Number(/^:.+:(\d{1,5})$/.exec(text)?.[1]);
+  return port > 0 && port < 65_536 ? text : expected(':host:port', text);
+};
+
+export const logTemplate: Check = (text) => {
+  const field = unknownField(text);
+  return field === undefined ? text : new Fault(`unknown log field ${quote(field)}`, suggest(field, LOG_FIELDS));
+};
+
+const FRAMING_HEADERS = ['content-length', 'transfer-encoding', 'connection', 'upgrade'];
+
+export const header: Check = (text) => {
+  const name = text.slice(0, Math.max(0, text.indexOf(':')));
+  if (token(name) !== name) return expected('a header such as "Name: value", in quotes', text);
+  return FRAMING_HEADERS.includes(name.toLowerCase()) ? new Fault(`only the server may set ${name}`) : text;
+};
+
+export const host: Check = (text) =>
+  cleanHost(text) ?? expected('a host name', text, text.includes('*') ? 'for wildcards, use HostPattern' : undefined);
+
+export const address: Check = (text) => normalAddress(text) ?? expected('an IP address', text);
+
+export const listenAddress: Check = (text) => {
+  const bare = text.replace(/^\[(.*)\]$/, '$1');
+  const name = /^[\d.]+$|:/.test(bare) ? undefined : cleanHost(bare);
+  return normalAddress(bare) ?? (name && /[a-z]/.test(name) ? name : expected('an IP address or a host name', text));
+};
+
+export const network: Check = (text) => {
+  if (text === '0/0' || isNetwork(text)) return text;
+  const whole = `${text}/${text.includes(':') ? 128 : 32}`;
+  return expected('a network such as 192.0.2.0/24', text, isNetwork(whole) ? `one address is ${whole}` : undefined);
+};
+
+const SPECIALS = ['CGI', 'Redirect', 'Imagemap', 'Dump'];
+
+export const special: Check = (text) => SPECIALS.find((name) => name.toLowerCase() === text.toLowerCase()) ?? text;
+
+export const codingSuffix: Check = (text) =>
+  /^\.?[^./]+$/.test(text) ? `.${text.replace('.', '').toLowerCase()}` : expected('a suffix such as .gz', text);
+
+export interface Range {
+  least: number;
+  most: number;
+}
+
+export function checkInteger({ least, most }: Range, value: unknown): number | Fault {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most) return value + 0;
+  return new Fault(`expected a whole number from ${least} to ${most}`);
+}
+
+/** As C reads it: 0x starts hexadecimal and 0 starts octal. */
+export function parseInteger(text: string): number | undefined {
+  if (/^0[0-7]+$/.test(text)) return Number.parseInt(text, 8);
+  return /^(0x[\da-f]+|0|-?[1-9]\d*)$/i.test(text) ? Number(text) : undefined;
+}

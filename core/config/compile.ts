@@ -1,0 +1,53 @@
+import { parentOf, resolvePath } from '../text/paths.ts';
+import { canonical } from './canonical.ts';
+import { type CompileOptions, type Context, type Dialect, decodeWithinLimit } from './context.ts';
+import type { Diagnostic } from './diagnostics.ts';
+import { compileMathopd } from './mathopd/compile.ts';
+import type { Config } from './model.ts';
+import { Abandoned, Report, wholeFile } from './report.ts';
+import { validateConfig } from './validate.ts';
+
+export type { CompileOptions, Dialect };
+
+export interface Compiled {
+  /** Undefined if any diagnostic is an error. */
+  config: Config | undefined;
+  diagnostics: Diagnostic[];
+  dialect: Dialect;
+}
+
+function compileJson(text: string, { report, file }: Context): Config {
+  try {
+    return validateConfig(JSON.parse(text));
+  } catch (error) {
+    return report.abandon(wholeFile(file), error instanceof Error ? error.message : String(error));
+  }
+}
+
+const COMPILERS: Record<Dialect, (text: string, context: Context) => Config> = {
+  mathopd: compileMathopd,
+  json: compileJson,
+};
+
+export function contextOf(options: CompileOptions): Context {
+  const { file = 'config', directory = '/' } = options;
+  return { ...options, file, directory, home: parentOf(resolvePath(directory, file)), report: new Report() };
+}
+
+/** Turns a config in any dialect into a `Config`. Faults in the text are returned, never thrown. */
+export function compile(source: string | Uint8Array, options: CompileOptions = {}): Compiled {
+  const context = contextOf(options);
+  const { report, file } = context;
+  let dialect = options.dialect ?? 'mathopd';
+  let config: Config | undefined;
+  try {
+    const text = decodeWithinLimit(report, file, source);
+    dialect = options.dialect ?? (text.trimStart()[0] === '{' ? 'json' : 'mathopd');
+    const compiled = COMPILERS[dialect](text, context);
+    if (report.errors === 0) config = canonical(compiled);
+  } catch (error) {
+    if (!(error instanceof Abandoned)) throw error;
+  }
+  const rank = ({ file: name, line }: Diagnostic): number => (name === file && line > 0 ? line : Number.MAX_VALUE);
+  return { config, diagnostics: report.diagnostics.sort((left, right) => rank(left) - rank(right)), dialect };
+}

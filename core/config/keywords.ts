@@ -1,0 +1,263 @@
+import type { Check, Range } from './checks.ts';
+import * as is from './checks.ts';
+import {
+  type MountSettings,
+  type Policy,
+  SCRIPT_VARIANTS,
+  type ServerSettings,
+  type Settings,
+  type SiteSettings,
+  type Tuning,
+} from './model.ts';
+
+// Every field of the model, with the values it takes. The parsers, the printer and the JSON validation all read this.
+
+/** How a `./` path is resolved: as seen inside RootDirectory, from outside it, or as the logs are. */
+export type PathKind = 'inside' | 'outside' | 'log' | 'pid';
+
+export interface TextShape {
+  kind: 'text';
+  check: Check;
+  path?: PathKind;
+}
+
+/** `reversed` lists are tried from the last entry written; `repeated` ones take a keyword for each entry. */
+export interface ListShape extends Omit<TextShape, 'kind'> {
+  kind: 'list' | 'reversed' | 'repeated';
+}
+
+export interface RulesShape {
+  kind: 'rules';
+  verbs: [allow: string, deny: string];
+  subject: 'network' | 'glob';
+  check: Check;
+}
+
+export interface IntegerShape extends Range {
+  kind: 'integer';
+  octal?: boolean;
+}
+
+export type Shape =
+  | TextShape
+  | ListShape
+  | RulesShape
+  | IntegerShape
+  | { kind: 'flag' | 'mark' | 'handlers' | 'typeHandlers' | 'encodings' | 'throttles' };
+
+export type Table<Node = Record<string, unknown>> = Record<keyof Node & string, Shape>;
+
+const flag: Shape = { kind: 'flag' };
+const integer = (least: number, most = 2 ** 31 - 1): IntegerShape => ({ kind: 'integer', least, most });
+const text = (check = is.anyText): TextShape => ({ kind: 'text', check });
+const list = (check: Check, kind: ListShape['kind'] = 'list'): ListShape => ({ kind, check });
+const file: TextShape = { ...text(is.path), path: 'inside' };
+const outerFile: TextShape = { ...file, path: 'outside' };
+const log: TextShape = { ...text(is.logDestination), path: 'log' };
+const mask: Shape = { ...integer(-1, 0o777), octal: true };
+// Timers count milliseconds in 31 bits.
+const seconds = (least: number): Shape => integer(least, 2_000_000);
+export const BYTES = integer(0, Number.MAX_SAFE_INTEGER);
+const networks = (...verbs: RulesShape['verbs']): Shape => ({
+  kind: 'rules',
+  verbs,
+  subject: 'network',
+  check: is.network,
+});
+
+export const GLOBAL = {
+  rootDirectory: outerFile,
+  coreDirectory: file,
+  umask: mask,
+  user: text(),
+  group: text(),
+  supplementaryGroups: flag,
+  stayRoot: flag,
+  allowRoot: flag,
+  pidFile: { ...file, path: 'pid' },
+  log,
+  errorLog: log,
+  logFormat: list(is.logField),
+  logTemplate: text(is.logTemplate),
+  errorLogTemplate: text(is.logTemplate),
+  refusalLogTemplate: text(is.logTemplate),
+  logJson: flag,
+  logGmt: flag,
+  openLogsEarly: flag,
+  serverHeader: flag,
+  trustedProxies: list(is.network),
+  throttles: { kind: 'throttles' },
+} satisfies Table<Omit<Settings, keyof Tuning>>;
+
+export const TUNING = {
+  timeout: seconds(1),
+  wait: seconds(1),
+  scriptTimeout: seconds(1),
+  drainTimeout: seconds(0),
+  inputBufSize: integer(64, 2 ** 24),
+  numConnections: integer(1),
+  numTlsConnections: integer(0),
+  numHeaders: integer(0, 65_536),
+  numProcesses: integer(1, 64),
+  acceptMulti: flag,
+  clobber: flag,
+  keepAlive: flag,
+  keepAliveMax: integer(0),
+  keepAliveTimeout: seconds(0),
+  maxScripts: integer(1),
+  maxUrlLength: integer(1, 2 ** 24),
+  maxPathDepth: integer(1, 4096),
+  maxRanges: integer(0, 4096),
+  cacheFiles: integer(0, 2 ** 22),
+  cacheFileSize: integer(0),
+  cacheSize: BYTES,
+  cacheMilliseconds: integer(0),
+  statisticsInterval: seconds(0),
+} satisfies Table<Tuning>;
+
+export const SERVER = {
+  address: text(is.listenAddress),
+  port: integer(0, 65_535),
+  backlog: integer(0),
+  receiveBuffer: integer(0),
+  sendBuffer: integer(0),
+  ipv6Only: flag,
+  noDelay: flag,
+  certificate: outerFile,
+  certificateKey: outerFile,
+  selfSigned: flag,
+  clientAuthorities: outerFile,
+  verifyClient: text(is.oneOf(['off', 'optional', 'require', 'ask'])),
+  sessionResumption: flag,
+  sessionTimeout: seconds(1),
+  http2: flag,
+} satisfies Table<ServerSettings>;
+
+export const VIRTUAL = {
+  hosts: list(is.host, 'repeated'),
+  hostPattern: text(),
+  anyHost: { kind: 'mark' },
+  noHost: { kind: 'mark' },
+  localAddress: text(is.address),
+  certificate: outerFile,
+  certificateKey: outerFile,
+} satisfies Table<Omit<SiteSettings, 'sanitizePath'>>;
+
+/** A site's setting that is written in its Control blocks. */
+export const SANITIZING = { sanitizePath: text(is.oneOf(['off', 'on', 'resolve', 'drop'])) };
+
+export const MOUNT = {
+  alias: text(is.alias),
+  locations: list(is.location, 'repeated'),
+  redirectTo: text(),
+  statusPage: flag,
+  exactMatch: flag,
+  requireSlash: flag,
+  userDirectory: flag,
+  clients: networks('Apply', 'NoApply'),
+} satisfies Table<MountSettings & { alias: string }>;
+
+export const POLICY = {
+  access: networks('Allow', 'Deny'),
+  fileAccess: { kind: 'rules', verbs: ['Allow', 'Deny'], subject: 'glob', check: is.anyText },
+  fileAccessFirst: flag,
+  realm: text(),
+  userFile: file,
+  encryptedUserFile: flag,
+  directoryUserFile: text(is.fileName),
+  globalUserFile: file,
+  refererPattern: text(),
+  localReferers: text(),
+  requireReferer: flag,
+  allowDotfiles: flag,
+  visibleDotfiles: list(is.fileName),
+  checkLinks: flag,
+  checkPermissions: flag,
+  treeRoot: file,
+  literalPaths: flag,
+  defaultHost: text(is.fileName),
+
+  handlers: { kind: 'handlers' },
+  typeHandlers: { kind: 'typeHandlers' },
+  typesFile: outerFile,
+  builtinTypes: flag,
+  typesMatchCase: flag,
+  encodings: { kind: 'encodings' },
+  charset: text(is.token),
+
+  indexNames: list(is.innerPath, 'reversed'),
+  indexPathInfo: flag,
+  indexScripts: flag,
+  autoIndexCommand: file,
+  listingCommand: file,
+  listing: flag,
+  pathArgs: flag,
+  pathInfo: flag,
+  ignoreTrailingSlash: flag,
+  cleanUrls: flag,
+  fallback: text(is.innerPath),
+  gunzip: flag,
+  precompressed: flag,
+  compress: flag,
+  liveReload: flag,
+
+  directoryRedirectStatus: integer(301, 308),
+  refusalStatus: integer(400, 499),
+  extraPathStatus: integer(400, 499),
+  admin: text(),
+  error401File: file,
+  error403File: file,
+  error404File: file,
+  errorPages: { ...file, kind: 'reversed' },
+  extraHeaders: list(is.header, 'reversed'),
+  alwaysHeaders: list(is.header),
+  errorHeaders: list(is.header),
+  expireInterval: integer(0),
+  maxAge: integer(-1),
+  cors: list(is.origin),
+
+  runScripts: flag,
+  scriptPattern: text(),
+  scriptUser: text(),
+  runScriptsAsOwner: flag,
+  childLog: log,
+  logScripts: flag,
+  exports: list(is.variable),
+  putEnv: list(is.assignment, 'reversed'),
+  serverName: text(),
+  scriptVariables: list(is.oneOf(SCRIPT_VARIANTS)),
+  scriptUmask: mask,
+  scriptNice: integer(-20, 19),
+  scriptTimeLimit: seconds(0),
+  scriptCpuLimit: integer(0),
+  scriptDataLimit: BYTES,
+  maxBodySize: BYTES,
+} satisfies Table<Policy>;
+
+/** The keyword for each kind of handler, and what its name may be. */
+export const HANDLER_KINDS = [
+  { keyword: 'Types', key: 'type', check: is.mediaType },
+  { keyword: 'Specials', key: 'special', check: is.special },
+  { keyword: 'External', key: 'external', check: is.command },
+] as const;
+
+const SPELLINGS: Record<string, string> = {
+  pidFile: 'PIDFile',
+  logJson: 'LogJSON',
+  logGmt: 'LogGMT',
+  numTlsConnections: 'NumTLSConnections',
+  maxUrlLength: 'MaxURLLength',
+  ipv6Only: 'IPv6Only',
+  http2: 'HTTP2',
+  hosts: 'Host',
+  locations: 'Location',
+  handlers: 'Types',
+  cleanUrls: 'CleanURLs',
+  cors: 'CORS',
+  exports: 'Export',
+  scriptCpuLimit: 'ScriptCPULimit',
+};
+
+export function keywordOf(field: string): string {
+  return SPELLINGS[field] ?? field.charAt(0).toUpperCase() + field.slice(1);
+}
