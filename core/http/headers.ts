@@ -43,8 +43,13 @@ function lifetime({ policy }: Visit, now: number): Header[] {
   ];
 }
 
-export function serverHeader(visit: Visit): Header[] {
+function serverHeader(visit: Visit): Header[] {
   return visit.plan.settings.serverHeader ? [['Server', SOFTWARE]] : [];
+}
+
+/** For a script's reply, where its own headers have the last word. */
+export function withAlwaysHeaders(visit: Visit, own: Header[]): Header[] {
+  return override([...serverHeader(visit), ...parseLines(visit.policy.alwaysHeaders)], own);
 }
 
 export function withConfigured(visit: Visit, status: number, own: Header[], now: number): Header[] {
