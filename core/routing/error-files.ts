@@ -2,6 +2,7 @@ import type { Policy } from '../config/model.ts';
 import { relativeTo } from '../text/paths.ts';
 import { type Decision, type DenyAction, fileAction } from './action.ts';
 import { type Asking, ask } from './questions.ts';
+import { hasScriptSuffix } from './screen.ts';
 import { scriptAction } from './serve-file.ts';
 import { isScript, kindOf } from './types.ts';
 import type { Visit } from './visit.ts';
@@ -27,6 +28,7 @@ export function* withErrorFile(visit: Visit, refusal: DenyAction): Asking<Decisi
     const info = found[index];
     if (info?.kind !== 'file' || (yield* leavesTree(visit, path))) continue;
     const { handler, type, coding } = kindOf(visit, path);
+    if (isScript(handler) ? !visit.policy.runScripts : hasScriptSuffix(visit, path)) continue;
     const source = visit.source(`error${refusal.status}File`) ?? visit.source('errorPages');
     visit.trace?.(`${refusal.status} (${refusal.reason}) is answered by ${path}`, source);
     if (isScript(handler)) return { ...scriptAction(path, info, handler, visit.path), errorStatus: refusal.status };

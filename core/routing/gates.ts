@@ -110,9 +110,12 @@ export function* checkDirectoryPassword(visit: Visit, directory: string): Asking
 
 const pattern = memoByText(1024, compilePattern);
 
-export function checkReferer(visit: Visit): DenyAction | undefined {
+export function checkReferer(visit: Visit, real: string): DenyAction | undefined {
   const { refererPattern, localReferers, requireReferer } = visit.policy;
-  if (!refererPattern || !pattern(refererPattern)(visit.path.slice(1))) return undefined;
+  if (!refererPattern) return undefined;
+  // By the file's name too, or a final slash or a link would get round the pattern.
+  const names = [visit.path.slice(1), relativeTo(visit.location, real) ?? relativeTo(visit.tree, real) ?? ''];
+  if (!names.some(pattern(refererPattern))) return undefined;
   visit.trace?.('the path needs a local referer', visit.source('refererPattern'));
   const authority = /\/\/([^/?#]*)/.exec(visit.header('referer') ?? '')?.[1];
   if (authority === undefined) return requireReferer ? deny(403, 'no referer') : undefined;

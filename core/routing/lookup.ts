@@ -1,9 +1,10 @@
 import { childOf, nameOf, trimSlashes } from '../text/paths.ts';
 import { type Decision, deny } from './action.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
-import { screenFileAccess } from './screen.ts';
+import { hasHiddenSegment, screenFileAccess } from './screen.ts';
 import { findIndex, redirectToSlash, serveListing } from './serve-directory.ts';
 import { type Found, serveFile } from './serve-file.ts';
+import { isUntidy } from './target.ts';
 import type { Visit } from './visit.ts';
 
 // From a mount's folder and the rest of the URL to the file that answers.
@@ -85,11 +86,8 @@ function* serveMissing(visit: Visit, path: string, rest: string): Asking<Decisio
   return (yield* serveFallback(visit)) ?? decision;
 }
 
-export function* lookUp(visit: Visit): Asking<Decision> {
+function* serveBelow(visit: Visit, rest: string): Asking<Decision> {
   const { policy } = visit;
-  let rest = policy.pathArgs ? '' : visit.path.slice(visit.prefix.length);
-  // Only after an alias that ends in a tilde.
-  if (rest !== '' && rest[0] !== '/') rest = `/${rest}`;
   const slash = rest.endsWith('/');
   const path = below(visit.location, slash ? trimSlashes(rest) : rest);
   const refusal = policy.fileAccessFirst ? screenFileAccess(visit, below(visit.location, rest)) : undefined;
@@ -99,9 +97,22 @@ export function* lookUp(visit: Visit): Asking<Decision> {
   if (!info) return yield* serveMissing(visit, path, rest);
   if (info.kind === 'directory') return yield* serveDirectory(visit, path, info, rest);
   if (slash && !policy.pathInfo) return deny(404, `${path} is no folder`);
-  const decision = yield* serveFile(visit, { path, info, extra: slash ? '/' : '', role: 'named' });
-  if (policy.pathArgs && decision.kind === 'cgi') {
-    Object.assign(decision, { scriptName: visit.prefix, pathInfo: visit.path.slice(visit.prefix.length) });
-  }
-  return decision;
+  return yield* serveFile(visit, { path, info, extra: slash ? '/' : '', role: 'named' });
+}
+
+function* serveWithArguments(visit: Visit, rest: string): Asking<Decision> {
+  const decision = yield* serveBelow(visit, '');
+  return decision.kind === 'cgi' ? { ...decision, scriptName: visit.prefix, pathInfo: rest } : decision;
+}
+
+/** An alias that ends in a tilde cuts a segment in two, and the second half has not been checked as a name. */
+function* serveAfterTilde(visit: Visit, rest: string): Asking<Decision> {
+  if (isUntidy(rest) || hasHiddenSegment(visit.policy, rest)) return deny(404, 'a dot follows the tilde');
+  return yield* serveBelow(visit, rest);
+}
+
+export function lookUp(visit: Visit): Asking<Decision> {
+  const rest = visit.path.slice(visit.prefix.length);
+  if (visit.policy.pathArgs) return serveWithArguments(visit, rest);
+  return rest === '' || rest[0] === '/' ? serveBelow(visit, rest) : serveAfterTilde(visit, `/${rest}`);
 }

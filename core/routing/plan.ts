@@ -1,6 +1,7 @@
 import { DEFAULT_MOUNT, DEFAULT_POLICY, DEFAULT_SITE, settingsOf, withDefaults } from '../config/defaults.ts';
 import type { Config, Mount, MountSettings, Policy, Server, Settings, Site, SiteSettings } from '../config/model.ts';
 import { memoByIdentity } from '../text/memo.ts';
+import { relativeTo } from '../text/paths.ts';
 import { compilePattern, compileTreePattern, type Matcher } from '../text/patterns.ts';
 
 /** A `Config` with its defaults filled in and its look-ups indexed. */
@@ -9,6 +10,8 @@ export interface Plan {
   settings: Settings;
   servers: ServerPlan[];
   throttles: Matcher[];
+  /** Password files and private keys, which no alias may send. */
+  secretFiles: Set<string>;
 }
 
 export interface ServerPlan {
@@ -70,6 +73,15 @@ function planServer(server: Server, planMount: (mount: Mount) => MountPlan): Ser
   };
 }
 
+function secretFilesOf({ servers, rootDirectory }: Config): Set<string> {
+  const sites = servers.flatMap((server) => server.sites);
+  const keys = [...servers, ...sites].map((holder) => holder.certificateKey || holder.certificate);
+  // Keys are read before a chroot, and go by another path inside it.
+  const jailed = keys.map((key) => key && rootDirectory && relativeTo(rootDirectory, key)?.replace(/^/, '/'));
+  const passwords = sites.flatMap((site) => site.mounts.map((mount) => mount.userFile));
+  return new Set([...keys, ...jailed, ...passwords].flatMap((path) => path || []));
+}
+
 /** Made once for each `Config` object, which must not change afterwards. */
 export const planOf: (config: Config) => Plan = memoByIdentity((config: Config) => {
   if (config.version !== 1) throw new Error(`cannot read a Config of version ${config.version}; this release reads 1`);
@@ -89,5 +101,6 @@ export const planOf: (config: Config) => Plan = memoByIdentity((config: Config) 
     settings,
     servers: config.servers.map((server) => planServer(server, planMount)),
     throttles: settings.throttles.map((throttle) => compileTreePattern(throttle.pattern)),
+    secretFiles: secretFilesOf(config),
   };
 });

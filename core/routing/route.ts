@@ -60,7 +60,7 @@ function* enter(visit: Visit, mount: MountPlan): Asking<Decision> {
   if (policy.checkLinks && !isRedirect(mount, visit.location) && !mount.statusPage) {
     visit.tree = (yield* ask({ kind: 'resolve', path: visit.tree })) ?? visit.tree;
   }
-  const live = policy.liveReload && visit.path.startsWith(visit.prefix + LIVE_PATH);
+  const live = policy.liveReload && visit.path.replace(/\.js$/, '') === visit.prefix + LIVE_PATH;
   if (!live && hasHiddenSegment(policy, visit.path)) return deny(404, 'the path names a dotfile');
   let refusal = checkAddress(visit, mount);
   if (refusal) return refusal;
@@ -76,6 +76,8 @@ function* enter(visit: Visit, mount: MountPlan): Asking<Decision> {
   if (isRedirect(mount, visit.location)) {
     return { kind: 'redirect', status: 302, location: redirectTarget(visit, mount) };
   }
+  // Without a folder of its own, the path would be read from the root of the disk.
+  if (mount.locations.length === 0) return deny(404, 'the Alias has no Location');
   return yield* lookUp(visit);
 }
 

@@ -1,6 +1,6 @@
 import type { FileRule, Policy } from '../config/model.ts';
 import { memoByIdentity, memoByText } from '../text/memo.ts';
-import { nameOf, relativeTo } from '../text/paths.ts';
+import { childOf, nameOf, relativeTo } from '../text/paths.ts';
 import { compileGlob, compileTreePattern } from '../text/patterns.ts';
 import { type DenyAction, deny } from './action.ts';
 import type { FileInfo } from './questions.ts';
@@ -47,19 +47,35 @@ export function hasScriptSuffix(visit: Visit, path: string): boolean {
     .some((alternative) => /\.[^/*?]+$/.test(alternative) && treePattern(alternative)(relative));
 }
 
-function isPasswordFile(visit: Visit, path: string): boolean {
-  const { directoryUserFile, globalUserFile, userFile } = visit.policy;
-  if (directoryUserFile && nameOf(path) === directoryUserFile) return true;
-  return path === userFile || (globalUserFile !== '' && path === visit.expand(globalUserFile));
+function isNamedAsSecret(visit: Visit, path: string): boolean {
+  const { globalUserFile } = visit.policy;
+  const { secretFiles } = visit.plan;
+  return (
+    (secretFiles.size > 0 && secretFiles.has(path)) || (globalUserFile !== '' && path === visit.expand(globalUserFile))
+  );
 }
 
-/** Where compressed twins are served, a twin must not give away what its original would not. */
+function isSecretFile(visit: Visit, path: string): boolean {
+  const { directoryUserFile, treeRoot } = visit.policy;
+  if ((directoryUserFile && nameOf(path) === directoryUserFile) || isNamedAsSecret(visit, path)) return true;
+  // Where the tree is itself a link, the config names its files by that link.
+  const named = treeRoot || visit.location;
+  const relative = named === visit.tree ? undefined : relativeTo(visit.tree, path);
+  return relative !== undefined && isNamedAsSecret(visit, childOf(named, relative));
+}
+
+/** Where compressed twins are served, the name of a twin's original; else `path` itself. */
+export function originalOf({ precompressed, gunzip }: Policy, path: string): string {
+  return precompressed || gunzip ? path.replace(COMPRESSED_SUFFIX, '') : path;
+}
+
+/** A twin must not give away what its original would not. */
 function screenOriginal(visit: Visit, path: string): DenyAction | undefined {
-  if (!(visit.policy.precompressed || visit.policy.gunzip) || !COMPRESSED_SUFFIX.test(path)) return undefined;
-  const original = path.replace(COMPRESSED_SUFFIX, '');
+  const original = originalOf(visit.policy, path);
+  if (original === path) return undefined;
   const { handler } = kindOf(visit, original);
   const special = handler !== undefined && !('type' in handler);
-  if (special || hasScriptSuffix(visit, original) || isPasswordFile(visit, original)) {
+  if (special || hasScriptSuffix(visit, original) || isSecretFile(visit, original)) {
     return deny(403, `${path} is a compressed copy of a file that is never sent`);
   }
   return screenFileAccess(visit, original);
@@ -85,7 +101,7 @@ export function screen(visit: Visit, path: string, real: string, info: FileInfo)
 
 /** For a file whose bytes would go to the client. */
 export function screenData(visit: Visit, path: string, info: FileInfo): DenyAction | undefined {
-  if (isPasswordFile(visit, path)) return deny(403, `${path} is a password file`);
+  if (isSecretFile(visit, path)) return deny(403, `${path} is a password file or a private key`);
   if (!info.readable) return deny(visit.policy.refusalStatus, `no permission to read ${path}`);
   if (visit.policy.checkPermissions && info.mode & WORLD_EXECUTE) {
     return deny(403, `${path} is executable but does not match ScriptPattern`);
@@ -103,7 +119,7 @@ const SPECIALS = ['Redirect', 'Imagemap', 'Dump'];
 export function isVisible(visit: Visit, path: string, real: string, info: FileInfo): boolean {
   if (hasHiddenSegment(visit.policy, nameOf(path)) || screen(visit, path, real, info)) return false;
   if (info.kind === 'directory') return !screenFileAccess(visit, `${path}/`);
-  if (isPasswordFile(visit, real)) return false;
+  if (isSecretFile(visit, real)) return false;
   const { handler } = kindOf(visit, real);
   if (matchesScriptPattern(visit, real) && info.mode & WORLD_EXECUTE) return visit.policy.runScripts;
   if (isScript(handler)) return visit.policy.runScripts;

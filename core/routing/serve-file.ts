@@ -1,10 +1,10 @@
 import type { Handler } from '../config/model.ts';
 import { latin1 } from '../text/names.ts';
-import { nameOf, parentOf, relativeTo } from '../text/paths.ts';
+import { nameOf, parentOf } from '../text/paths.ts';
 import { type Decision, type DenyAction, deny, fileAction, type ScriptAction } from './action.ts';
-import { checkAddress, checkDirectoryPassword, checkRealm, checkReferer } from './gates.ts';
-import { selectMount } from './mounts.ts';
+import { checkDirectoryPassword, checkReferer } from './gates.ts';
 import { negotiateCoding } from './negotiate.ts';
+import { checkOtherUrls } from './other-urls.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
 import { hasScriptSuffix, matchesScriptPattern, screen, screenData, WORLD_EXECUTE } from './screen.ts';
 import { serveSpecial } from './specials.ts';
@@ -20,17 +20,6 @@ export interface Found {
   role: 'named' | 'index' | 'packed';
 }
 
-/** A more specific alias may guard a file that was reached by another URL than its own. */
-function* checkOwnUrl(visit: Visit, url: string): Asking<DenyAction | undefined> {
-  const mount = selectMount(visit, url)?.mount;
-  if (!mount || mount.alias.length <= (visit.mount?.alias.length ?? 0)) return undefined;
-  const refusal = checkAddress(visit, mount) ?? (mount.policy.realm ? yield* checkRealm(visit, mount) : undefined);
-  if (refusal || url.endsWith('/')) return refusal;
-  const there: Visit = Object.assign(Object.create(visit), { policy: mount.policy });
-  const isSource = isScript(kindOf(there, url).handler) && !isScript(kindOf(visit, url).handler);
-  return isSource ? deny(403, `${url} is a script under its own alias`) : undefined;
-}
-
 /** Everything that stands between a request and a file or folder. Gives its real path, or the refusal. */
 export function* admit(visit: Visit, path: string, info: FileInfo): Asking<string | DenyAction> {
   const { policy } = visit;
@@ -39,21 +28,11 @@ export function* admit(visit: Visit, path: string, info: FileInfo): Asking<strin
   if (real === undefined) return deny(404, `${path} does not exist`);
   let refusal = screen(visit, path, real, info);
   if (refusal) return refusal;
-  if ((visit.site?.aliasLengths.length ?? 0) > 1) {
-    const home = follow ? yield* ask({ kind: 'resolve', path: visit.location }) : visit.location;
-    const slash = info.kind === 'directory' ? '/' : '';
-    for (const relative of [
-      relativeTo(visit.location, path),
-      real === path ? undefined : relativeTo(home ?? '', real),
-    ]) {
-      const url = relative ? `${visit.prefix}/${relative}${slash}` : visit.path;
-      if (url !== visit.path) refusal ??= yield* checkOwnUrl(visit, url);
-    }
-  }
+  if ((visit.site?.aliasLengths.length ?? 0) > 1) refusal = yield* checkOtherUrls(visit, path, real, info);
   if (policy.directoryUserFile || policy.globalUserFile) {
     refusal ??= yield* checkDirectoryPassword(visit, info.kind === 'directory' ? real : parentOf(real));
   }
-  return refusal ?? checkReferer(visit) ?? real;
+  return refusal ?? checkReferer(visit, real) ?? real;
 }
 
 export function scriptAction(path: string, info: FileInfo, handler: Handler | undefined, name: string): ScriptAction {

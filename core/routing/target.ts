@@ -70,12 +70,14 @@ export function readTarget(visit: Visit): DenyAction | undefined {
   return undefined;
 }
 
-const UNTIDY = /\/\/|\/\.\.?(?:\/|$)/;
+export function isUntidy(path: string): boolean {
+  return /\/\/|\/\.\.?(?:\/|$)/.test(path);
+}
 
 /** After this the path has no empty, `.` or `..` segment, so it cannot leave a folder. */
 export function tidyPath(visit: Visit, mode: SiteSettings['sanitizePath']): DenyAction | undefined {
   const { path } = visit;
-  if (!UNTIDY.test(path)) return undefined;
+  if (!isUntidy(path)) return undefined;
   const endsInDots = path.endsWith('/.') || path.endsWith('/..');
   if (mode === 'off') return deny(404, 'the path has an empty or dot segment, and SanitizePath is Off');
   if (mode === 'on' && endsInDots) return deny(400, 'the path ends in a dot segment');

@@ -1,4 +1,4 @@
-import { latin1, strictUtf8 } from './names.ts';
+import { latin1, latin1Bytes, strictUtf8 } from './names.ts';
 
 function utf16(bytes: Uint8Array, littleEndian: boolean): string {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -18,11 +18,18 @@ export function decodeBytes(bytes: Uint8Array): string {
 }
 
 function decode(bytes: Uint8Array): string {
-  const [first, second, third] = bytes;
+  const [first, second] = bytes;
   // Without a byte order mark, UTF-16 shows by the zero half of its first, ASCII, character.
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return utf16(bytes, true);
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return utf16(bytes, false);
-  return decodeBytes(first === 0xef && second === 0xbb && third === 0xbf ? bytes.subarray(3) : bytes);
+  // A file that several tools have added to may change its encoding from line to line.
+  const decodeLine = (line: string): string => decodeBytes(latin1Bytes(line));
+  return (
+    strictUtf8(bytes) ??
+    latin1(bytes)
+      .replace(/^\xef\xbb\xbf/, '')
+      .replace(/[^\r\n]+/g, decodeLine)
+  );
 }
 
 /** The one way in for every text file: any common encoding and line ending gives the same text. */
