@@ -1,0 +1,49 @@
+import { writeFileSync } from 'node:fs';
+import { basename, dirname, posix } from 'node:path';
+import { printConfig } from '../../core/config/print.ts';
+import { childOf } from '../../core/text/paths.ts';
+import { errorCode } from '../../storage/disk-facts.ts';
+import { command } from '../command.ts';
+import { askedPort, type SiteFlags, withSiteFlags } from '../dev/flags.ts';
+import { DEFAULT_PORT, realPath, siteConfig } from '../dev/site-config.ts';
+
+const HEADING = `# Paths that start with ./ are relative to this file.
+# To start as root, add a line such as: User www-data
+
+`;
+
+/** Paths below the config's folder are relative, so that the two can move together. */
+function spelling(home: string): (path: string) => string {
+  return (path) => {
+    const relative = posix.relative(home, path);
+    return /^\.\.(\/|$)/.test(relative) ? path : `./${relative}`;
+  };
+}
+
+export function run(words: string[]): void {
+  const parser = withSiteFlags(
+    command('init', 'Write the config that the dev server would run with the same flags.', [
+      'anyhttpd init                           write anyhttpd.conf for this folder',
+      'anyhttpd init dist --spa --host -p 80   for a single-page app, on every address',
+      'anyhttpd init --out -                   print it',
+    ]),
+  )
+    .option('--out <file>', 'where to write it; - is standard output', 'anyhttpd.conf')
+    .parse(words, { from: 'user' });
+  const { out, ...flags } = parser.opts<SiteFlags & { out: string }>();
+  const folder = realPath(parser.args[0] ?? '.', 'folder');
+  const home = realPath(dirname(out), 'folder');
+  const file = childOf(home, out === '-' ? 'anyhttpd.conf' : basename(out));
+  const config = siteConfig(folder, flags, askedPort(flags) ?? DEFAULT_PORT, { file, spell: spelling(home) });
+  const text = HEADING + printConfig(config);
+  if (out === '-') return void process.stdout.write(text);
+  try {
+    writeFileSync(out, text, { flag: 'wx' });
+  } catch (error) {
+    const code = errorCode(error);
+    throw new Error(
+      code === 'EEXIST' ? `${out} exists; name another file with --out` : `cannot write ${out} (${code})`,
+    );
+  }
+  console.error(`Wrote ${out}. Run it with: anyhttpd serve ${out}`);
+}

@@ -1,0 +1,35 @@
+import { isIP, isIPv6 } from 'node:net';
+import { networkInterfaces } from 'node:os';
+import { inNetwork } from '../../core/routing/addresses.ts';
+import type { SiteFlags } from './flags.ts';
+
+export const LOOPBACK = '127.0.0.1';
+
+export function listenAddress({ host }: SiteFlags): string {
+  if (host === undefined || host === 'localhost') return LOOPBACK;
+  const address = host === true ? '0.0.0.0' : host.replace(/^\[(.*)\]$/, '$1');
+  if (isIP(address)) return address;
+  throw new Error(`--host takes an IP address, not "${host}"; a folder goes before it, a host name after --allow-host`);
+}
+
+export function isLoopback(address: string): boolean {
+  return inNetwork(address, '127.0.0.0/8') || inNetwork(address, '::1/128');
+}
+
+export function isWildcard(address: string): boolean {
+  return address === '0.0.0.0' || address === '::';
+}
+
+/** As it stands in a URL or a Host header. */
+export function asHost(address: string): string {
+  return isIPv6(address) ? `[${address.toLowerCase()}]` : address;
+}
+
+/** The hosts by which other machines reach a server that listens on `address`. */
+export function networkHosts(address: string): string[] {
+  if (!isWildcard(address)) return isLoopback(address) ? [] : [asHost(address)];
+  return Object.values(networkInterfaces())
+    .flatMap((assigned) => assigned ?? [])
+    .filter((own) => !own.internal && (own.family === 'IPv4' || (address === '::' && own.scopeid === 0)))
+    .map((own) => asHost(own.address));
+}
