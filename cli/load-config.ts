@@ -106,3 +106,7 @@ export const DIALECT_OPTION = [
   '--dialect <name>',
   `native, ${DIALECTS.join(', ')} (default: recognised from the content)`,
 ] as const;
+
+export function warnOnStandardError(text: string): void {
+  process.stderr.write(`${text}\n`);
+}

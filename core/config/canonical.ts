@@ -1,6 +1,6 @@
 import { memoByIdentity } from '../text/memo.ts';
 import { DEFAULT_MOUNT, DEFAULT_POLICY, DEFAULT_SERVER, DEFAULT_SETTINGS, DEFAULT_SITE } from './defaults.ts';
-import type { Config, Mount, Site } from './model.ts';
+import type { Config, Mount, Site, Sourced } from './model.ts';
 
 /** Deep equality of JSON values; the order of an object's keys does not count. */
 export function sameValue(left: unknown, right: unknown): boolean {
@@ -47,4 +47,17 @@ export function canonical(config: Config): Config {
 
 export function mountsOf(config: Config): Mount[] {
   return [...new Set(config.servers.flatMap((server) => server.sites.flatMap((site) => site.mounts)))];
+}
+
+function unsourced<Node extends Sourced>({ sources: _, ...node }: Node): Omit<Node, 'sources'> {
+  return node;
+}
+
+/** The same config, without the positions in the text that it came from. */
+export function withoutSources(config: Config): Config {
+  const servers = config.servers.map((server) => ({
+    ...unsourced(server),
+    sites: server.sites.map((site) => ({ ...unsourced(site), mounts: site.mounts.map(unsourced) })),
+  }));
+  return { ...unsourced(config), servers };
 }

@@ -1,10 +1,13 @@
 import { parentOf, resolvePath } from '../text/paths.ts';
+import { compileBoa } from './boa/compile.ts';
 import { canonical } from './canonical.ts';
 import { type CompileOptions, type Context, type Dialect, decodeWithinLimit } from './context.ts';
 import type { Diagnostic } from './diagnostics.ts';
 import { compileMathopd } from './mathopd/compile.ts';
 import type { Config } from './model.ts';
+import { recognise } from './recognise.ts';
 import { Abandoned, Report, wholeFile } from './report.ts';
+import { compileThttpd } from './thttpd/compile.ts';
 import { validateConfig } from './validate.ts';
 
 export type { CompileOptions, Dialect };
@@ -16,17 +19,28 @@ export interface Compiled {
   dialect: Dialect;
 }
 
-function compileJson(text: string, { report, file }: Context): Config {
-  try {
-    return validateConfig(JSON.parse(text));
-  } catch (error) {
-    return report.abandon(wholeFile(file), error instanceof Error ? error.message : String(error));
-  }
+type Compiler = (text: string, context: Context) => Config;
+
+/** For compilers that derive settings from several words, or from the options, which no single check has seen. */
+function validated(build: (text: string, context: Context) => unknown): Compiler {
+  return (text, context) => {
+    const { report, file } = context;
+    try {
+      const built = build(text, context);
+      if (report.errors === 0) return validateConfig(built);
+    } catch (error) {
+      if (!(error instanceof Abandoned)) report.abandon(wholeFile(file), (error as Error).message);
+    }
+    throw new Abandoned();
+  };
 }
 
-const COMPILERS: Record<Dialect, (text: string, context: Context) => Config> = {
+const COMPILERS: Record<Dialect, Compiler> = {
   mathopd: compileMathopd,
-  json: compileJson,
+  thttpd: validated(compileThttpd),
+  boa: validated((text, context) => compileBoa(text, context, false)),
+  hydra: validated((text, context) => compileBoa(text, context, true)),
+  json: validated((text) => JSON.parse(text)),
 };
 
 export function contextOf(options: CompileOptions): Context {
@@ -42,7 +56,7 @@ export function compile(source: string | Uint8Array, options: CompileOptions = {
   let config: Config | undefined;
   try {
     const text = decodeWithinLimit(report, file, source);
-    dialect = options.dialect ?? (text.trimStart()[0] === '{' ? 'json' : 'mathopd');
+    dialect = options.dialect ?? recognise(text, file);
     const compiled = COMPILERS[dialect](text, context);
     if (report.errors === 0) config = canonical(compiled);
   } catch (error) {

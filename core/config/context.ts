@@ -71,17 +71,3 @@ export function integerOf(report: Report, word: Word, range: Range, value: numbe
   if (value === undefined) return accepted<number>(report, word, expected('a whole number', word.text));
   return accepted(report, word, checkInteger(range, value));
 }
-
-/** The words of each line that has any, for formats where blanks part words and `#` starts a comment. */
-export function* wordsByLine(file: string, text: string): Generator<[Word, ...Word[]]> {
-  for (const [index, sourceLine] of text.split('\n').entries()) {
-    const [first, ...rest] = Array.from(sourceLine.replace(/#.*/s, '').matchAll(/[^ \t\f\v]+/g), (match) => ({
-      text: match[0],
-      file,
-      line: index + 1,
-      column: match.index + 1,
-      sourceLine,
-    }));
-    if (first) yield [first, ...rest];
-  }
-}

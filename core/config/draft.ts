@@ -15,8 +15,8 @@ export class Draft {
   constructor(place: Place, parent?: Draft) {
     this.place = place;
     this.values = { ...parent?.values };
-    this.#places = new Map(parent && parent.#places);
-    this.#sources = { ...(parent && parent.#sources), ...(place.line > 0 && { block: sourceOf(place) }) };
+    this.#places = new Map(parent ? parent.#places : []);
+    this.#sources = { ...(parent ? parent.#sources : {}), ...(place.line > 0 && { block: sourceOf(place) }) };
   }
 
   set(field: string, value: unknown, place: Place): void {

@@ -56,7 +56,7 @@ const outerFile: TextShape = { ...file, path: 'outside' };
 const log: TextShape = { ...text(is.logDestination), path: 'log' };
 const mask: Shape = { ...integer(-1, 0o777), octal: true };
 // Timers count milliseconds in 31 bits.
-const seconds = (least: number): Shape => integer(least, 2_000_000);
+const seconds = (least: number): IntegerShape => integer(least, 2_000_000);
 export const BYTES = integer(0, Number.MAX_SAFE_INTEGER);
 const networks = (...verbs: RulesShape['verbs']): Shape => ({
   kind: 'rules',

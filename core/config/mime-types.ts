@@ -1,6 +1,7 @@
 import { anyText, checkText, Fault, mediaType } from './checks.ts';
-import { type Context, readNamedFile, wordsByLine } from './context.ts';
+import { type Context, readNamedFile } from './context.ts';
 import { type Place, Report } from './report.ts';
+import { wordsByLine } from './words.ts';
 
 /** Extension to media type. Of two lines with one extension the first wins; a bad line is left out with a warning. */
 export function parseMimeTypes(file: string, text: string, report = new Report()): Record<string, string> {

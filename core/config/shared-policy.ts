@@ -21,20 +21,10 @@ function commonStart(lists: unknown[][]): unknown[] {
   return end < 0 ? first : first.slice(0, end);
 }
 
-/** A key can be set again further down but not unset, so those that all have move up, with their commonest value. */
+/** A key can be set again further down but not unset. Those that all have move up, as the most general mount has them. */
 function commonEntries(tables: Values[]): Values {
-  const entries = Object.keys(tables[0] ?? {})
-    .filter((key) => tables.every((table) => Object.hasOwn(table, key)))
-    .map((key) => {
-      const counts = new Map<string, number>();
-      for (const table of tables) {
-        const text = JSON.stringify(table[key]);
-        counts.set(text, (counts.get(text) ?? 0) + 1);
-      }
-      const [commonest] = [...counts].reduce((best, next) => (next[1] > best[1] ? next : best));
-      return [key, JSON.parse(commonest)];
-    });
-  return Object.fromEntries(entries);
+  const entries = Object.entries(tables[0] ?? {});
+  return Object.fromEntries(entries.filter(([key]) => tables.every((table) => Object.hasOwn(table, key))));
 }
 
 function commonPart(values: unknown[], shape: Shape): unknown {
@@ -45,10 +35,11 @@ function commonPart(values: unknown[], shape: Shape): unknown {
   return asWritten(commonStart(values.map((value) => asWritten(value, shape))), shape);
 }
 
+/** `mounts` are in the order tried, so the most general is last. */
 export function sharedPolicy(mounts: object[]): Values {
   const shared: Values = {};
   for (const [field, shape] of Object.entries(POLICY)) {
-    const part = commonPart([...new Set(mounts.map((mount) => Reflect.get(mount, field)))], shape);
+    const part = commonPart([...new Set(mounts.map((mount) => Reflect.get(mount, field)).reverse())], shape);
     if (part !== undefined) shared[field] = part;
   }
   return shared;

@@ -53,10 +53,13 @@ function entriesOf(value: unknown, path: string): [string, unknown][] {
   return Object.entries(value).filter(([, entry]) => entry !== undefined);
 }
 
-function tableOf(key: is.Check, entry: Reader): Reader {
+function tableOf(key: is.Check | undefined, entry: Reader): Reader {
   return (value, path) =>
     Object.fromEntries(
-      entriesOf(value, path).map(([name, item]) => [text(key)(name, path), entry(item, `${path}[${quote(name)}]`)]),
+      entriesOf(value, path).map(([name, item]) => [
+        key ? text(key)(name, path) : name,
+        entry(item, `${path}[${quote(name)}]`),
+      ]),
     );
 }
 
@@ -109,12 +112,22 @@ function readerOf(shape: Shape): Reader {
   }
 }
 
+/** Mounts share their lists and tables, and sites their mounts. Each is read once and stays shared. */
+function once(read: Reader): Reader {
+  const known = new Map<unknown, unknown>();
+  return (value, path) => {
+    if (typeof value !== 'object') return read(value, path);
+    if (!known.has(value)) known.set(value, read(value, path));
+    return known.get(value);
+  };
+}
+
 function fieldsOf(table: Table, defaults: object): Record<string, Reader> {
   const fields = Object.entries(table).map(([name, shape]): [string, Reader] => {
-    const read = readerOf(shape);
+    const read = once(readerOf(shape));
     return [name, (value, path) => (value === Reflect.get(defaults, name) ? value : read(value, path))];
   });
-  return { ...Object.fromEntries(fields), sources: tableOf(is.anyText, string) };
+  return { ...Object.fromEntries(fields), sources: once(tableOf(undefined, string)) };
 }
 
 function agreeing<Node>(node: Node, path: string, conflicts: Iterable<Conflict>): Node {
@@ -122,37 +135,42 @@ function agreeing<Node>(node: Node, path: string, conflicts: Iterable<Conflict>)
   return node;
 }
 
-const mountDefaults = { ...DEFAULT_MOUNT, ...DEFAULT_POLICY, alias: '' };
-const mountFields = objectOf<Mount>(fieldsOf({ ...MOUNT, ...POLICY }, mountDefaults), ['alias']);
-const mount: Reader = (value, path) => {
-  const node = mountFields(value, path);
-  return agreeing(withDistinctSuffixes(node), path, mountConflicts(node));
-};
+function mountReader(): Reader {
+  const defaults = { ...DEFAULT_MOUNT, ...DEFAULT_POLICY, alias: '' };
+  const fields = objectOf<Mount>(fieldsOf({ ...MOUNT, ...POLICY }, defaults), ['alias']);
+  return once((value, path) => {
+    const mount = fields(value, path);
+    return agreeing(withDistinctSuffixes(mount), path, mountConflicts(mount));
+  });
+}
 
-const siteTable = fieldsOf({ ...VIRTUAL, ...SANITIZING }, DEFAULT_SITE);
-const siteFields = objectOf<Site>({ ...siteTable, mounts: listOf(mount) }, ['mounts']);
-const site: Reader = (value, path) => {
-  const node = siteFields(value, path);
-  return agreeing(node, path, keyPairConflicts(node));
-};
+function siteReader(): Reader {
+  const settings = fieldsOf({ ...VIRTUAL, ...SANITIZING }, DEFAULT_SITE);
+  const fields = objectOf<Site>({ ...settings, mounts: listOf(mountReader()) }, ['mounts']);
+  return once((value, path) => {
+    const site = fields(value, path);
+    return agreeing(site, path, keyPairConflicts(site));
+  });
+}
 
-const configFields = objectOf<Config>(
-  {
-    ...fieldsOf({ ...GLOBAL, ...TUNING }, DEFAULT_SETTINGS),
-    version: (value, path) => (value === 1 ? 1 : fail(path, new is.Fault('this release reads only version 1'))),
-    servers: listOf(objectOf<Server>({ ...fieldsOf(SERVER, DEFAULT_SERVER), sites: listOf(site) }, ['sites'])),
-    typeFiles: tableOf(is.path, tableOf(is.anyText, text(is.mediaType))),
-  },
-  ['version', 'servers'],
-);
+function serverReader(): Reader {
+  const fields = objectOf<Server>({ ...fieldsOf(SERVER, DEFAULT_SERVER), sites: listOf(siteReader()) }, ['sites']);
+  const taken = new Set<string>();
+  return (value, path) => {
+    const server = fields(value, path);
+    return agreeing(server, path, serverConflicts(server, taken));
+  };
+}
 
 /** Checks a `Config` that was built in code or read from JSON, as strictly as a text is, and gives its canonical form. */
 export function validateConfig(value: unknown): Config {
-  const config = configFields(value, 'config');
+  const fields: Record<string, Reader> = {
+    ...fieldsOf({ ...GLOBAL, ...TUNING }, DEFAULT_SETTINGS),
+    version: (version, path) => (version === 1 ? 1 : fail(path, new is.Fault('this release reads only version 1'))),
+    servers: listOf(serverReader()),
+    typeFiles: tableOf(is.path, tableOf(is.anyText, text(is.mediaType))),
+  };
+  const config = objectOf<Config>(fields, ['version', 'servers'])(value, 'config');
   if (config.servers.length === 0) fail('config.servers', new is.Fault('expected at least one server'));
-  const taken = new Set<string>();
-  for (const [index, server] of config.servers.entries()) {
-    agreeing(server, `config.servers[${index}]`, serverConflicts(server, taken));
-  }
   return canonical(config);
 }

@@ -1,5 +1,6 @@
 import type { Context } from '../context.ts';
 import type { Place, Word } from '../report.ts';
+import { closingQuote } from '../words.ts';
 
 export interface Block extends Place {
   items: Item[];
@@ -9,12 +10,6 @@ export type Item = Word | Block;
 
 const DEEPEST_NESTING = 16;
 const BARE_WORD = /[^ \t\n\f\v{}"#]+/y;
-
-/** Where the string that opens at `start` closes, or -1. */
-function closingQuote(text: string, start: number): number {
-  for (let at = start + 1; at < text.length; at += text[at] === '\\' ? 2 : 1) if (text[at] === '"') return at;
-  return -1;
-}
 
 /** Braces are words too; only their not being quoted tells them from text. */
 function* scan(text: string, { file, report }: Context): Generator<Word> {

@@ -1,0 +1,125 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { createSecureContext } from 'node:tls';
+import { mountsOf } from '../../core/config/canonical.ts';
+import { keywordOf } from '../../core/config/keywords.ts';
+import type { Config, Handler, KeyPair, Mount, Sourced } from '../../core/config/model.ts';
+import { memoByIdentity } from '../../core/text/memo.ts';
+import { isAbsolute, isBucketPath, parentOf, trimSlashes } from '../../core/text/paths.ts';
+
+// What a sound config needs and this machine lacks.
+
+export interface Lack {
+  source: string | undefined;
+  message: string;
+}
+
+const MOUNT_FILES = [
+  'userFile',
+  'error401File',
+  'error403File',
+  'error404File',
+  'autoIndexCommand',
+  'listingCommand',
+] as const;
+
+/** Asks the system's name service; where there is no way to ask, the name is given the benefit of the doubt. */
+function isKnown(database: 'passwd' | 'group', name: string): boolean {
+  return /^\d+$/.test(name) || spawnSync('getent', ['--', database, name], { timeout: 5000 }).status !== 2;
+}
+
+/** The folder above the first part that changes from one request or hour to the next. */
+function fixedPart(path: string, placeholder: RegExp): string {
+  const index = path.search(placeholder);
+  return index < 0 ? path : parentOf(path.slice(0, index));
+}
+
+class Survey {
+  readonly lacks: Lack[] = [];
+  readonly #seen = new Set<string>();
+
+  /** Each distinct thing is looked for once, however many blocks name it. */
+  require(node: Sourced, field: string, message: string, exists: () => boolean): void {
+    if (this.#seen.has(message)) return;
+    this.#seen.add(message);
+    if (!exists()) this.lacks.push({ source: node.sources?.[field] ?? node.sources?.block, message });
+  }
+
+  account(node: Sourced, field: string, name: string | undefined): void {
+    const [database, kind] = field === 'group' ? (['group', 'group'] as const) : (['passwd', 'user'] as const);
+    if (name) this.require(node, field, `this machine has no ${kind} ${name}`, () => isKnown(database, name));
+  }
+
+  path(node: Sourced, field: string, path: string | undefined, jail = ''): void {
+    if (!path || !isAbsolute(path) || isBucketPath(path)) return;
+    const whole = jail + path;
+    this.require(node, field, `${whole} does not exist (${keywordOf(field)})`, () => existsSync(whole));
+  }
+
+  folderOf(node: Sourced, field: string, file: string | undefined, jail: string): void {
+    if (file && !file.startsWith('/dev/') && isAbsolute(file)) {
+      this.path(node, field, fixedPart(parentOf(file), /%/), jail);
+    }
+  }
+
+  keyPair(node: Sourced & Partial<KeyPair>): void {
+    const { certificate = '', certificateKey = '' } = node;
+    this.path(node, 'certificate', certificate);
+    this.path(node, 'certificateKey', certificateKey);
+    if (!existsSync(certificate) || !existsSync(certificateKey)) return;
+    this.require(
+      node,
+      'certificate',
+      `${certificate} and ${certificateKey} are not a readable certificate and its key`,
+      () => {
+        try {
+          return Boolean(createSecureContext({ cert: readFileSync(certificate), key: readFileSync(certificateKey) }));
+        } catch {
+          return false;
+        }
+      },
+    );
+  }
+
+  mount(mount: Mount, jail: string): void {
+    const fixed = (path: string): string => (mount.literalPaths ? path : fixedPart(path, /\*|\$address/));
+    // Few sites have the folder behind an alias such as /~, and none needs it.
+    const optional = mount.userDirectory || mount.alias.endsWith('~');
+    for (const location of optional ? [] : (mount.locations ?? [])) {
+      if (isAbsolute(location)) this.path(mount, 'locations', fixed(location), jail);
+    }
+    for (const field of MOUNT_FILES) this.path(mount, field, fixed(mount[field] ?? ''), jail);
+    for (const table of [mount.handlers, mount.typeHandlers]) {
+      for (const program of table ? programsOf(table) : []) this.path(mount, 'external', program, jail);
+    }
+    this.account(mount, 'scriptUser', mount.scriptUser);
+  }
+}
+
+const programsOf = memoByIdentity((handlers: Record<string, Handler>) =>
+  Object.values(handlers).flatMap((handler) => ('external' in handler ? handler.external.trim().split(' ', 1) : [])),
+);
+
+export function lacksOf(config: Config): Lack[] {
+  const survey = new Survey();
+  const { user, allowRoot, rootDirectory = '' } = config;
+  const jail = trimSlashes(rootDirectory);
+  const logJail = config.openLogsEarly ? '' : jail;
+  if (allowRoot && (!user || user === 'root' || user === '0')) {
+    survey.require(config, 'user', 'started as root, this server stays root; name an unprivileged user', () => false);
+  }
+  survey.account(config, 'user', user);
+  survey.account(config, 'group', config.group);
+  survey.path(config, 'rootDirectory', rootDirectory);
+  survey.path(config, 'coreDirectory', config.coreDirectory, jail);
+  for (const field of ['log', 'errorLog', 'pidFile'] as const) survey.folderOf(config, field, config[field], logJail);
+  for (const server of config.servers) {
+    survey.path(server, 'clientAuthorities', server.clientAuthorities);
+    for (const node of [server, ...server.sites]) survey.keyPair(node);
+  }
+  for (const mount of mountsOf(config)) {
+    survey.mount(mount, jail);
+    if (mount.childLog !== config.errorLog) survey.folderOf(mount, 'childLog', mount.childLog, logJail);
+  }
+  return survey.lacks;
+}

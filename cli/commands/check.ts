@@ -1,0 +1,42 @@
+import type { Dialect } from '../../core/config/context.ts';
+import { formatDiagnostic } from '../../core/config/diagnostics.ts';
+import { escapeControls } from '../../core/text/escape.ts';
+import { lacksOf } from '../check/machine.ts';
+import { command } from '../command.ts';
+import { compileSource, DIALECT_OPTION, sourceOfFile, warnOnStandardError, withMissingAs } from '../load-config.ts';
+
+const TITLES: Record<Dialect, string> = {
+  mathopd: 'native (Mathopd)',
+  thttpd: 'thttpd',
+  boa: 'Boa',
+  hydra: 'Hydra',
+  json: 'JSON',
+};
+
+function counted(count: number, noun: string): string {
+  return `${count || 'no'} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function run(words: string[]): void {
+  const parser = command('check', 'Check a config, and list what will differ from its original server.', [
+    'anyhttpd check anyhttpd.conf',
+    'anyhttpd check --dialect hydra site.conf',
+  ])
+    .argument('<config>', 'the config file, or - for standard input')
+    .option(...DIALECT_OPTION)
+    .parse(words, { from: 'user' });
+  const source = sourceOfFile(parser.processedArgs[0], parser.opts().dialect);
+  const { config, diagnostics, dialect } = compileSource(source);
+  const faults = withMissingAs('warning', diagnostics).filter(({ severity }) => severity !== 'note');
+  const lacks = config ? lacksOf(config) : [];
+  for (const fault of faults) warnOnStandardError(formatDiagnostic(fault));
+  for (const lack of lacks)
+    warnOnStandardError(escapeControls(`${lack.source ?? source.file}: warning: ${lack.message}`));
+
+  const notes = config ? diagnostics.filter(({ severity }) => severity === 'note') : [];
+  const errors = faults.filter(({ severity }) => severity === 'error').length;
+  const tally = `${counted(errors, 'error')}, ${counted(faults.length - errors + lacks.length, 'warning')}`;
+  const lines = [...notes.map(formatDiagnostic), escapeControls(`${source.file}: ${TITLES[dialect]} config, ${tally}`)];
+  process.stdout.write(`${lines.join('\n')}\n`);
+  if (!config) process.exitCode = 1;
+}

@@ -1,0 +1,19 @@
+import { command } from '../command.ts';
+import { runDaemon } from '../daemon.ts';
+import { DIALECT_OPTION, sourceOfFile } from '../load-config.ts';
+
+export async function run(words: string[]): Promise<void> {
+  const parser = command('serve', 'Serve a config of any dialect, in the foreground.', [
+    'anyhttpd serve anyhttpd.conf',
+    'anyhttpd serve /etc/boa/boa.conf',
+    'kill -HUP PID     reload; TERM drains, INT stops, USR1 reopens the logs, USR2 logs statistics',
+  ])
+    .argument('<config>', 'the config file')
+    .option(...DIALECT_OPTION)
+    .parse(words, { from: 'user' });
+  await runDaemon({
+    source: sourceOfFile(parser.processedArgs[0], parser.opts().dialect),
+    background: false,
+    signals: { SIGHUP: 'reload', SIGTERM: 'drain', SIGINT: 'stop', SIGUSR1: 'reopen', SIGUSR2: 'statistics' },
+  });
+}

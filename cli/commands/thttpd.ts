@@ -1,0 +1,50 @@
+import { contextOf } from '../../core/config/compile.ts';
+import { FLAGS, readOptions } from '../../core/config/thttpd/options.ts';
+import { SOFTWARE } from '../../core/version.ts';
+import { command } from '../command.ts';
+import { runDaemon } from '../daemon.ts';
+import {
+  type ConfigSource,
+  loadConfig,
+  readConfigFile,
+  warnOnStandardError,
+  workingDirectory,
+} from '../load-config.ts';
+
+// thttpd's flags are whole words that apply in order, mixed with config files, so the compiler reads them.
+function showHelp(): never {
+  const flags = [
+    ['-C', 'read a config file at this point'],
+    ...FLAGS,
+    ['-V', 'check the options, and print the version'],
+  ];
+  return command('thttpd', "Run with thttpd's flags and signals. It goes to the background unless -D is given.", [
+    'anyhttpd thttpd -C /etc/thttpd.conf',
+    'anyhttpd thttpd -D -p 8080 -d /srv/www -c "/cgi-bin/*" -l -',
+  ])
+    .helpOption('--help')
+    .addHelpText(
+      'after',
+      `\nFlags, and the config options that they set:\n${flags.map(([flag = '', option]) => `  ${flag.padEnd(6)}${option}`).join('\n')}`,
+    )
+    .help();
+}
+
+export async function run(words: string[]): Promise<void> {
+  if (words.includes('--help')) showHelp();
+  const flags = words.filter((word) => word !== '-V');
+  const source: ConfigSource = { file: '<flags>', text: '', dialect: 'thttpd', flags, directory: workingDirectory() };
+  const onlyCheck = flags.length < words.length;
+  loadConfig(source, onlyCheck ? warnOnStandardError : () => {});
+  if (onlyCheck) {
+    process.stdout.write(`${SOFTWARE}\n`);
+    return;
+  }
+  const foreground = readOptions('', contextOf({ ...source, readFile: readConfigFile })).debug !== undefined;
+  await runDaemon({
+    source,
+    background: !foreground,
+    echoErrors: foreground,
+    signals: { SIGTERM: 'abort', SIGINT: 'abort', SIGHUP: 'reopen', SIGUSR1: 'drain', SIGUSR2: 'statistics' },
+  });
+}
