@@ -14,4 +14,6 @@ export const COMMANDS: Record<string, { summary: string; load(): Promise<Runnabl
   explain: { summary: 'show how a config answers a URL', load: () => import('./commands/explain.ts') },
   init: { summary: 'write a config from the flags of the dev server', load: () => import('./commands/init.ts') },
   passwd: { summary: 'edit a password file', load: () => import('./commands/passwd.ts') },
+  sync: { summary: 'upload what a config serves to a bucket', load: () => import('./commands/sync.ts') },
+  build: { summary: 'write a Worker or a Lambda for a config', load: () => import('./commands/build.ts') },
 };

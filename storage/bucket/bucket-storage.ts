@@ -6,7 +6,7 @@ import { nameOf } from '../../core/text/paths.ts';
 import { FileChanged, type Storage } from '../storage.ts';
 import { type ByteStream, streamOf } from '../streams.ts';
 import { type Bucket, pagesOf } from './bucket.ts';
-import { type Described, describe, impliedFolder, objectOf } from './facts.ts';
+import { type Described, describe, impliedFolder, objectOf, realPathOf } from './facts.ts';
 import { inside, isPossibleKey, keyOf, type Layout, MARKER_NAME } from './layout.ts';
 import { listFolder, MOST_LISTED } from './listing.ts';
 
@@ -52,7 +52,7 @@ export class BucketStorage implements Storage {
 
   async resolve(path: string): Promise<string | undefined> {
     const found = await this.#find(path);
-    return found && (found.real ?? path);
+    return found && realPathOf(path, found);
   }
 
   async list(path: string): Promise<DirectoryEntry[]> {
@@ -60,7 +60,7 @@ export class BucketStorage implements Storage {
     const known = this.#listings.get(prefix);
     if (known && this.#isFresh(known)) return known.value;
     const asked = Date.now();
-    const value = await listFolder(this.#bucket, this.#layout, prefix);
+    const value = await listFolder(this.#bucket, path, prefix);
     this.#listings.set(detached(prefix), { value, asked });
     return value;
   }
@@ -106,16 +106,16 @@ export class BucketStorage implements Storage {
   async #file(key: string): Promise<Described | undefined> {
     if (!isPossibleKey(key) || nameOf(key) === MARKER_NAME) return undefined;
     const object = await this.#bucket.head(key);
-    return object && describe('file', object, this.#layout);
+    return object && describe('file', object);
   }
 
   async #folder(prefix: string): Promise<Described | undefined> {
     const key = prefix + MARKER_NAME;
     const marker = isPossibleKey(key) ? await this.#bucket.head(key) : undefined;
-    if (marker) return describe('directory', marker, this.#layout);
+    if (marker) return describe('directory', marker);
     if (prefix !== '' && !isPossibleKey(prefix)) return undefined;
     for await (const page of pagesOf(this.#bucket, { prefix, limit: 1 })) {
-      if (page.objects.length > 0) return describe('directory', impliedFolder(prefix), this.#layout);
+      if (page.objects.length > 0) return describe('directory', impliedFolder(prefix));
     }
     return undefined;
   }

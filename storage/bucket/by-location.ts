@@ -2,7 +2,7 @@ import { isBucketPath } from '../../core/text/paths.ts';
 import { type Storage, StorageFailure } from '../storage.ts';
 import { splitBucketUrl } from './layout.ts';
 
-/** Far more than a config names; a Location cannot take its bucket's name from the client. */
+/** A Location may take its bucket's name from the client's Host. */
 const MOST_BUCKETS = 1024;
 
 /** One Storage for every path of a config: `s3://NAME/…` goes to `open(NAME)`, and the rest to `mirror`. */

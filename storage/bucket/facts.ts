@@ -1,7 +1,7 @@
 import type { FileInfo } from '../../core/routing/questions.ts';
-import { relativeTo, resolvePath } from '../../core/text/paths.ts';
+import { parentOf, resolvePath } from '../../core/text/paths.ts';
 import type { StoredObject } from './bucket.ts';
-import { escapeName, type Layout, unescapeName } from './layout.ts';
+import { escapeName, unescapeName } from './layout.ts';
 
 // What the disk said about a file travels with its object, as one query string in the metadata.
 
@@ -9,12 +9,16 @@ export const FACTS_FIELD = 'anyhttpd';
 
 export interface Described {
   info: FileInfo;
-  /** The path with its links followed, where that differs. */
-  real?: string;
+  /** Where it is with its links followed, if that differs. It is seen from its own folder, so any layout fits. */
+  link?: string;
+}
+
+export function realPathOf(path: string, { link }: Described): string {
+  return link === undefined ? path : resolvePath(parentOf(path), `./${link}`);
 }
 
 /** A file that is not `readable` is stored empty. */
-export function encodeFacts({ info, real }: Described, { root }: Layout): string {
+export function encodeFacts({ info, link }: Described): string {
   const facts = new URLSearchParams({
     size: String(info.size),
     modified: String(info.modified),
@@ -22,7 +26,7 @@ export function encodeFacts({ info, real }: Described, { root }: Layout): string
     tag: info.tag,
   });
   if (!info.readable) facts.set('withheld', info.placeholder ? 'script' : 'refused');
-  if (real !== undefined) facts.set('real', escapeName(relativeTo(root, real) ?? real));
+  if (link !== undefined) facts.set('link', escapeName(link));
   return facts.toString();
 }
 
@@ -36,7 +40,6 @@ export function objectOf(info: FileInfo): { key: string; etag: string } {
 export function describe(
   kind: 'file' | 'directory',
   object: StoredObject,
-  { root }: Layout,
   text = object.metadata[FACTS_FIELD] ?? '',
 ): Described {
   const info: FileInfo = {
@@ -56,7 +59,7 @@ export function describe(
   const size = Number(facts.get('size'));
   const withheld = facts.get('withheld');
   if (kind === 'file' && object.size !== (withheld ? 0 : size)) return { info };
-  const real = facts.get('real');
+  const link = facts.get('link');
   return {
     info: {
       ...info,
@@ -67,7 +70,7 @@ export function describe(
       readable: !withheld,
       placeholder: withheld === 'script',
     },
-    real: real === null ? undefined : resolvePath(root, unescapeName(real)),
+    link: link === null ? undefined : unescapeName(link),
   };
 }
 

@@ -1,10 +1,11 @@
 import type { DirectoryEntry } from '../../core/routing/questions.ts';
 import { strictUtf8, utf8 } from '../../core/text/names.ts';
+import { childOf } from '../../core/text/paths.ts';
 import { FileChanged, StorageFailure } from '../storage.ts';
 import { bytesWithin } from '../streams.ts';
 import { type Bucket, pagesOf, type StoredObject } from './bucket.ts';
-import { describe, impliedFolder } from './facts.ts';
-import { escapeName, type Layout, MARKER_NAME, unescapeName } from './layout.ts';
+import { describe, impliedFolder, realPathOf } from './facts.ts';
+import { escapeName, MARKER_NAME, unescapeName } from './layout.ts';
 
 // A bucket's listing has no metadata, so a folder's marker repeats the facts of its entries:
 // one line each, the facts, a space and the percent-encoded name. That spares a call for each entry.
@@ -26,8 +27,8 @@ async function readMarker(bucket: Bucket, marker: StoredObject | undefined): Pro
   return new Map(Array.from(lines, ([, facts = '', name = '']) => [name, facts]));
 }
 
-/** `prefix` is empty or ends in a slash. */
-export async function listFolder(bucket: Bucket, layout: Layout, prefix: string): Promise<DirectoryEntry[]> {
+/** `prefix` starts every key in the folder `path`. */
+export async function listFolder(bucket: Bucket, path: string, prefix: string): Promise<DirectoryEntry[]> {
   const found = new Map<string, ['file' | 'directory', StoredObject]>();
   for await (const page of pagesOf(bucket, { prefix, delimiter: '/' })) {
     for (const object of page.objects) found.set(object.key.slice(prefix.length), ['file', object]);
@@ -41,8 +42,9 @@ export async function listFolder(bucket: Bucket, layout: Layout, prefix: string)
   const facts = await readMarker(bucket, found.get(MARKER_NAME)?.[1]);
   for (const unreachable of ['', '.', '..', MARKER_NAME]) found.delete(unreachable);
   return Array.from(found, ([escaped, [kind, object]]): DirectoryEntry => {
-    const { info, real } = describe(kind, object, layout, facts.get(encodeURIComponent(escaped)));
+    const entry = describe(kind, object, facts.get(encodeURIComponent(escaped)));
     const name = unescapeName(escaped);
-    return real === undefined ? { name, info } : { name, info, target: real };
+    const { info, link } = entry;
+    return link === undefined ? { name, info } : { name, info, target: realPathOf(childOf(path, name), entry) };
   });
 }

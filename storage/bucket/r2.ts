@@ -24,17 +24,27 @@ export interface R2Binding {
 
 // R2 ends its messages with a code.
 const BUSY = /\((10043|10058)\)/;
+const PASSING = /\((10001|10043)\)/;
 const RANGE_PAST_THE_END = /\(10039\)/;
+
+export const SITE_BINDING = 'SITE';
+
+/** The binding through which a Worker reaches a bucket that an `s3://` Location names. */
+export function bindingFor(bucket: string): string {
+  return `BUCKET_${bucket.toUpperCase().replace(/\W/g, '_')}`;
+}
 
 function stored({ key, size, uploaded, etag, customMetadata }: R2Entry): StoredObject {
   return { key, size, uploaded: uploaded.getTime(), etag, metadata: customMetadata ?? {} };
 }
 
 /** Calls are never shared between requests: a Worker's promise may die with the request that made it. */
-export function r2Bucket(binding: R2Binding, milliseconds = CALL_MILLISECONDS): Bucket {
-  async function call<Result>(what: string, pending: Promise<Result>): Promise<Result> {
+export function r2Bucket(binding: () => R2Binding, milliseconds = CALL_MILLISECONDS): Bucket {
+  async function call<Result>(what: string, send: () => Promise<Result>): Promise<Result> {
+    const onceMore = (error: unknown): Promise<Result> =>
+      PASSING.test(messageOf(error)) ? send() : Promise.reject(error);
     try {
-      return await inTime(pending, `R2 ${what}`, milliseconds);
+      return await inTime(send().catch(onceMore), `R2 ${what}`, milliseconds);
     } catch (error) {
       if (error instanceof StorageFailure) throw error;
       throw new StorageFailure(BUSY.test(messageOf(error)) ? 503 : 502, `R2 ${what}: ${messageOf(error)}`);
@@ -43,7 +53,7 @@ export function r2Bucket(binding: R2Binding, milliseconds = CALL_MILLISECONDS): 
 
   const bucket: Bucket = {
     async head(key) {
-      const entry = await call(`HEAD ${key}`, binding.head(key));
+      const entry = await call(`HEAD ${key}`, () => binding().head(key));
       if (entry?.key !== key) return undefined;
       // R2 takes every Unicode spelling of a name for the same key, and a second spelling would get round
       // the rules for the first. Only a listing is sure to show the one that was uploaded.
@@ -52,17 +62,17 @@ export function r2Bucket(binding: R2Binding, milliseconds = CALL_MILLISECONDS): 
       return stored(entry);
     },
     async list(request) {
-      const page = await call(`LIST ${request.prefix}`, binding.list(request));
+      const page = await call(`LIST ${request.prefix}`, () => binding().list(request));
       const cursor = page.truncated ? page.cursor : undefined;
       return { objects: page.objects.map(stored), folders: page.delimitedPrefixes, cursor };
     },
     async get(key, etag, { start, length }) {
-      const pending = binding.get(key, { onlyIf: { etagMatches: etag }, range: { offset: start, length } });
+      const options = { onlyIf: { etagMatches: etag }, range: { offset: start, length } };
       const unlessShrunk = (error: unknown): null => {
         if (RANGE_PAST_THE_END.test(messageOf(error))) return null;
         throw error;
       };
-      return (await call(`GET ${key}`, pending.catch(unlessShrunk)))?.body;
+      return (await call(`GET ${key}`, () => binding().get(key, options).catch(unlessShrunk)))?.body;
     },
   };
   return bucket;

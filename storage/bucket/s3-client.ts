@@ -2,6 +2,7 @@ import { Agent as PlainAgent } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
 import { S3Client, S3ServiceException } from '@aws-sdk/client-s3';
 import { messageOf, StorageFailure } from '../storage.ts';
+import { inTime } from './bucket.ts';
 
 /** Each download holds a socket for as long as its client takes, and must not starve the rest. */
 const SOCKETS = { keepAlive: true, maxSockets: 4096, maxFreeSockets: 64 };
@@ -50,4 +51,17 @@ export function s3Failure(error: unknown, what: string): StorageFailure {
   const name = error instanceof Error && !/^(Unknown|\d+$)/.test(error.name) ? ` ${error.name}` : '';
   const hint = status === 403 ? ' (check the credentials; a missing key also gives this without s3:ListBucket)' : '';
   return new StorageFailure(BUSY_STATUSES.includes(status) ? 503 : 502, `${what}: status ${status}${name}${hint}`);
+}
+
+export type Send<Result> = (options: { abortSignal: AbortSignal }) => Promise<Result>;
+
+/** The time limit takes in the SDK's retries. `what` names the call in a failure. */
+export async function callS3<Result>(what: string, milliseconds: number, send: Send<Result>): Promise<Result> {
+  const controller = new AbortController();
+  try {
+    return await inTime(send({ abortSignal: controller.signal }), what, milliseconds);
+  } catch (error) {
+    if (error instanceof StorageFailure) controller.abort();
+    throw s3Failure(error, what);
+  }
 }

@@ -8,10 +8,9 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import type { Span } from '../../core/http/reply.ts';
-import { StorageFailure } from '../storage.ts';
 import { type ByteStream, streamOf } from '../streams.ts';
 import { type Bucket, CALL_MILLISECONDS, inTime, type ListRequest, type Page, type StoredObject } from './bucket.ts';
-import { s3Failure, statusOf } from './s3-client.ts';
+import { callS3, type Send, s3Failure, statusOf } from './s3-client.ts';
 
 const REPLACED_STATUSES = [412, 416];
 
@@ -116,19 +115,8 @@ export class S3Bucket implements Bucket {
     return `${verb} s3://${this.#name}/${key}`;
   }
 
-  async #call<Result>(
-    verb: string,
-    key: string,
-    send: (options: { abortSignal: AbortSignal }) => Promise<Result>,
-  ): Promise<Result> {
-    const what = this.#describe(verb, key);
-    const controller = new AbortController();
-    try {
-      return await inTime(send({ abortSignal: controller.signal }), what, this.#milliseconds);
-    } catch (error) {
-      if (error instanceof StorageFailure) controller.abort();
-      throw s3Failure(error, what);
-    }
+  #call<Result>(verb: string, key: string, send: Send<Result>): Promise<Result> {
+    return callS3(this.#describe(verb, key), this.#milliseconds, send);
   }
 
   /** The clock runs only while a chunk is wanted, so a slow client is not taken for a slow bucket. */

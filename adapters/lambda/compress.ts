@@ -1,0 +1,30 @@
+import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
+import { LRUCache } from 'lru-cache';
+import { readStart } from '../../storage/answer.ts';
+import type { Compressor } from '../../storage/edge/answers.ts';
+import type { Storage } from '../../storage/storage.ts';
+
+const LARGEST_FILE = 4 * 1024 * 1024;
+const CACHE_BYTES = 16 * 1024 * 1024;
+const BROTLI = { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } };
+
+/** A Lambda has one request at a time, so compressing in line holds up nobody else. */
+export function compressor(storage: Storage): Compressor {
+  const cache = new LRUCache<string, Uint8Array>({
+    max: 4096,
+    maxSize: CACHE_BYTES,
+    sizeCalculation: (bytes) => bytes.length,
+  });
+  return async ({ path, info, coding }) => {
+    if (info.size > LARGEST_FILE) return undefined;
+    const key = `${coding} ${info.version} ${path}`;
+    let packed = cache.get(key);
+    if (!packed) {
+      const plain = await readStart(storage, path, info, info.size);
+      // The copy lets go of zlib's larger buffer.
+      packed = new Uint8Array(coding === 'br' ? brotliCompressSync(plain, BROTLI) : gzipSync(plain));
+      cache.set(key, packed);
+    }
+    return packed.length < info.size ? packed : undefined;
+  };
+}

@@ -1,0 +1,1 @@
+export { createWorker, type SiteWorker, type WorkerOptions } from './worker.ts';

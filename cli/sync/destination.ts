@@ -1,0 +1,21 @@
+import type { Bucket, StoredObject } from '../../storage/bucket/bucket.ts';
+
+export type Metadata = Record<string, string>;
+
+/** The object appears only on `complete`. Parts are numbered from 1. */
+export interface Multipart {
+  put(number: number, bytes: Uint8Array): Promise<void>;
+  complete(): Promise<void>;
+  abort(): Promise<void>;
+}
+
+/** A bucket that can be written to. */
+export interface Destination {
+  bucket: Bucket;
+  put(key: string, bytes: Uint8Array, metadata: Metadata): Promise<void>;
+  startMultipart(key: string, metadata: Metadata): Promise<Multipart>;
+  /** Replaces the metadata without sending the content again. False if it cannot. */
+  relabel(object: StoredObject, metadata: Metadata): Promise<boolean>;
+  remove(key: string): Promise<void>;
+  close(): Promise<void>;
+}

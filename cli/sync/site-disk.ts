@@ -1,0 +1,84 @@
+import { closeSync, lstatSync, openSync, readdirSync, readlinkSync, readSync, statSync } from 'node:fs';
+import type { Settings } from '../../core/config/model.ts';
+import type { FileInfo } from '../../core/routing/questions.ts';
+import { nameFromOctets } from '../../core/text/names.ts';
+import { childOf, parentOf, trimSlashes } from '../../core/text/paths.ts';
+import { diskPath, errorCode, infoOf, resolveOnDisk } from '../../storage/disk-facts.ts';
+import { ENTER, READ, type Rights, rightsOf } from './rights.ts';
+
+const MOST_LINKS = 40;
+const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
+
+export interface Sighting {
+  /** With its links followed, as the daemon would name it. */
+  real: string;
+  /** The same, as this machine names it. */
+  file: string;
+  /** `readable` is for the config's User. */
+  info: FileInfo;
+  mayEnter: boolean;
+}
+
+/** The disk as the daemon would see it: from inside its chroot, and as its User. */
+export class SiteDisk {
+  readonly #jail: string;
+  readonly #rights: Rights;
+
+  constructor(settings: Settings) {
+    const { rootDirectory } = settings;
+    this.#jail = rootDirectory && trimSlashes(resolveOnDisk(rootDirectory) ?? rootDirectory);
+    this.#rights = rightsOf(settings);
+  }
+
+  /** Throws where it may not look, since what it missed could be a password file. */
+  look(path: string): Sighting | undefined {
+    try {
+      const real = this.#jail ? this.#resolveInJail(path) : statSync(diskPath(path)) && resolveOnDisk(path);
+      if (real === undefined) return undefined;
+      const file = this.#jail + real;
+      const stats = statSync(diskPath(file));
+      const info = infoOf(file, stats);
+      info.readable &&= this.#rights(stats, READ);
+      return { real, file, info, mayEnter: stats.isDirectory() && this.#rights(stats, ENTER) };
+    } catch (error) {
+      if (ABSENT.includes(errorCode(error))) return undefined;
+      throw error;
+    }
+  }
+
+  names({ file }: Sighting): string[] {
+    return readdirSync(diskPath(file), 'latin1').map(nameFromOctets).sort();
+  }
+
+  start({ file, info }: Sighting, length: number): Buffer {
+    if (info.kind !== 'file' || !info.readable) return Buffer.alloc(0);
+    const bytes = Buffer.alloc(Math.min(length, info.size));
+    const descriptor = openSync(diskPath(file), 'r');
+    try {
+      return bytes.subarray(0, readSync(descriptor, bytes));
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+
+  /** Inside a chroot, an absolute link starts at the jail, and `..` stops there. */
+  #resolveInJail(path: string): string | undefined {
+    const ahead = path.split('/').reverse();
+    let real = '/';
+    let links = 0;
+    for (let name = ahead.pop(); name !== undefined; name = ahead.pop()) {
+      if (name === '' || name === '.') continue;
+      const next = name === '..' ? parentOf(real) : childOf(real, name);
+      const file = diskPath(this.#jail + next);
+      if (!lstatSync(file).isSymbolicLink()) {
+        real = next;
+        continue;
+      }
+      if (++links > MOST_LINKS) return undefined;
+      const target = nameFromOctets(readlinkSync(file, 'latin1'));
+      if (target.startsWith('/')) real = '/';
+      ahead.push(...target.split('/').reverse());
+    }
+    return real;
+  }
+}

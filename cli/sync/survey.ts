@@ -1,0 +1,170 @@
+import type { Config } from '../../core/config/model.ts';
+import { type MountPlan, type Plan, planOf } from '../../core/routing/plan.ts';
+import { hasHiddenSegment, screen } from '../../core/routing/screen.ts';
+import { isScript, kindOf } from '../../core/routing/types.ts';
+import { Visit } from '../../core/routing/visit.ts';
+import { childOf, isBucketPath, nameOf, parentOf, relativeTo, resolvePath } from '../../core/text/paths.ts';
+import { MARKER_NAME } from '../../storage/bucket/layout.ts';
+import { expand, type NamedPath, namedPaths } from './named-paths.ts';
+import { secretFinder } from './secrets.ts';
+import { type Sighting, SiteDisk } from './site-disk.ts';
+import { judge, ROLES, type Verdict } from './verdict.ts';
+
+/** Links to folders are followed, and can multiply a tree. */
+const MOST_ITEMS = 2_000_000;
+
+export interface Item extends Verdict {
+  /** As the config names it. */
+  path: string;
+  seen: Sighting;
+  /** What `resolve` is to answer, if a mount that checks links reaches the item. */
+  real?: string;
+}
+
+export interface Survey {
+  items: Item[];
+  /** What is not uploaded at all, and why. */
+  notes: string[];
+  /** Locations that are not on this machine. */
+  missing: string[];
+}
+
+const NO_REQUEST = {
+  ...{ method: 'GET', target: '/', version: '1.1', headers: new Map<string, string>(), secure: false, server: 0 },
+  ...{ remoteAddress: '', remotePort: 0, localAddress: '', localPort: 0 },
+};
+
+class Surveyor {
+  readonly items = new Map<string, Item>();
+  readonly notes = new Set<string>();
+  readonly missing = new Set<string>();
+  readonly #plan: Plan;
+  readonly #disk: SiteDisk;
+  readonly #secretOf: (seen: Sighting) => string | undefined;
+  readonly #done = new Set<string>();
+
+  constructor(config: Config, configFile: string) {
+    this.#plan = planOf(config);
+    this.#disk = new SiteDisk(this.#plan.settings);
+    this.#secretOf = secretFinder(config, configFile, this.#disk);
+  }
+
+  take(named: NamedPath): void {
+    const { mount, purpose } = named;
+    for (const path of expand(this.#disk, named)) {
+      if (!this.#isNew(purpose, mount, path)) continue;
+      const seen = this.#disk.look(path);
+      if (purpose === 'password') this.#takePassword(path);
+      else if (purpose === 'location') this.#takeLocation(mount, path, seen);
+      else if (seen?.info.kind !== 'file') continue;
+      else if (purpose === 'index program') this.#add({ path, seen, role: 'script' });
+      else this.#takeErrorPage(mount, path, seen);
+    }
+  }
+
+  #isNew(task: string, mount: MountPlan | undefined, path: string): boolean {
+    const { size } = this.#done;
+    return this.#done.add(`${task} ${mount?.number} ${path}`).size > size;
+  }
+
+  #visit(mount: MountPlan, location: string): Visit {
+    const { policy } = mount;
+    const tree = resolvePath('/', policy.treeRoot || location);
+    return Object.assign(new Visit(NO_REQUEST, this.#plan), { mount, policy, location, tree });
+  }
+
+  /** The tree may be a link itself, and in the bucket it has only the name that the config gives it. */
+  #realOf(visit: Visit, seen: Sighting): string | undefined {
+    if (!visit.policy.checkLinks) return undefined;
+    const relative = relativeTo(this.#disk.look(visit.tree)?.real ?? visit.tree, seen.real);
+    return relative === undefined ? seen.real : resolvePath(visit.tree, `./${relative}`);
+  }
+
+  #add(item: Item): void {
+    const { path, seen, role } = item;
+    const secret = role === 'password' || role === 'folder' ? undefined : this.#secretOf(seen);
+    if (secret) return void this.notes.add(`${path} is ${secret}`);
+    const known = this.items.get(path);
+    if (known?.real && item.real && known.real !== item.real) {
+      throw new Error(
+        `${path} is a link for one Alias and a root for another; let that Location name the link's target`,
+      );
+    }
+    const stronger = known && ROLES.indexOf(known.role) >= ROLES.indexOf(role) ? known : item;
+    this.items.set(path, { ...stronger, real: known?.real ?? item.real });
+    if (this.items.size > MOST_ITEMS) throw new Error(`the site has more than ${MOST_ITEMS} files, at ${path}`);
+  }
+
+  /** One that cannot be read must be there all the same, or what it guards would lie open. */
+  #takePassword(path: string): void {
+    const seen = this.#isNew('guard', undefined, path) ? this.#disk.look(path) : undefined;
+    if (!seen) return;
+    const usable = seen.info.kind === 'file' && seen.info.readable;
+    const reason = usable ? undefined : `the password file ${path} cannot be read, so all that it guards is refused`;
+    this.#add({ path, seen, role: 'password', reason });
+  }
+
+  #takeErrorPage(mount: MountPlan, path: string, seen: Sighting): void {
+    const visit = this.#visit(mount, mount.locations[0] ?? '/');
+    const real = relativeTo(visit.tree, path) === undefined ? undefined : this.#realOf(visit, seen);
+    const leaves = real !== undefined && relativeTo(visit.tree, real) === undefined;
+    if (isScript(kindOf(visit, path).handler)) this.#add({ path, seen, real, role: 'script' });
+    else if (seen.info.readable && !leaves) this.#add({ path, seen, real, role: 'data' });
+  }
+
+  #takeLocation(mount: MountPlan, path: string, seen: Sighting | undefined): void {
+    if (!seen) return void this.missing.add(path);
+    const visit = this.#visit(mount, path);
+    this.#walk(visit, path, []);
+    if (mount.policy.fallback) this.#walk(visit, resolvePath(path, `./${mount.policy.fallback}`), []);
+  }
+
+  /** `above` has the real folders that lead here, to notice a loop by. */
+  #walk(visit: Visit, path: string, above: string[]): void {
+    const { policy } = visit;
+    const seen = this.#isNew(visit.tree, visit.mount, path) ? this.#disk.look(path) : undefined;
+    if (!seen) return;
+    const real = this.#realOf(visit, seen);
+    const isFolder = seen.info.kind === 'directory';
+    const relative = real === undefined || real === path ? '' : relativeTo(visit.tree, real);
+    const reachable = relative !== undefined && !hasHiddenSegment(policy, relative);
+    if (policy.directoryUserFile && reachable && (seen.mayEnter || !isFolder)) {
+      const folder = isFolder ? (real ?? path) : parentOf(real ?? path);
+      this.#takePassword(childOf(folder, policy.directoryUserFile));
+    }
+    if (isFolder) {
+      const reason = reachable ? undefined : screen(visit, path, real ?? path, seen.info)?.reason;
+      this.#add({ path, seen, real, role: 'folder', reason });
+      if (reachable) this.#descend(visit, path, seen, above);
+    } else {
+      const verdict = judge(visit, path, real ?? path, seen.info, () => this.#disk.start(seen, 4));
+      if (verdict.role === 'data' && policy.indexNames.includes(nameOf(path))) verdict.role = 'index';
+      this.#add({ path, seen, real, ...verdict });
+    }
+    // The router goes on with the real path, which need not lie in any Location.
+    if (real && reachable) this.#walk(visit, real, []);
+  }
+
+  #descend(visit: Visit, path: string, seen: Sighting, above: string[]): void {
+    const { policy } = visit;
+    if (!seen.mayEnter) return void this.notes.add(`${path} is a folder that the config's User may not enter`);
+    if (above.includes(seen.real)) return void this.notes.add(`${path} is a link to a folder above it`);
+    for (const name of this.#disk.names(seen)) {
+      const hidden = hasHiddenSegment(policy, name) && !policy.indexNames.includes(name);
+      if (!hidden && name !== MARKER_NAME) this.#walk(visit, childOf(path, name), [...above, seen.real]);
+    }
+  }
+}
+
+/** Finds every file that the config can lead to, and what may be uploaded of it. */
+export function survey(config: Config, configFile: string): Survey {
+  const surveyor = new Surveyor(config, configFile);
+  for (const named of namedPaths(config)) if (!isBucketPath(named.template)) surveyor.take(named);
+  const all = [...surveyor.items.values()];
+  const sources = new Set(all.filter(({ role }) => role.endsWith('script')).map(({ seen }) => seen.file));
+  const items = all.map((item): Item => {
+    const showsSource = (item.role === 'data' || item.role === 'index') && sources.has(item.seen.file);
+    return showsSource ? { ...item, role: 'refused', reason: `${item.path} is the source of a script` } : item;
+  });
+  return { items, notes: [...surveyor.notes], missing: [...surveyor.missing] };
+}

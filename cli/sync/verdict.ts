@@ -1,0 +1,42 @@
+import type { FileInfo } from '../../core/routing/questions.ts';
+import {
+  COMPRESSED_SUFFIX,
+  hasScriptSuffix,
+  isVisible,
+  matchesScriptPattern,
+  screen,
+  screenData,
+  WORLD_EXECUTE,
+} from '../../core/routing/screen.ts';
+import { startsLikeProgram } from '../../core/routing/serve-file.ts';
+import { isScript, kindOf } from '../../core/routing/types.ts';
+import type { Visit } from '../../core/routing/visit.ts';
+
+/** Where mounts disagree about a file, the later of these holds. */
+export const ROLES = ['refused', 'data', 'index', 'stranded script', 'script', 'password', 'folder'] as const;
+export type Role = (typeof ROLES)[number];
+
+export interface Verdict {
+  role: Role;
+  /** Why the content stays at home, where that is not plain. */
+  reason?: string;
+}
+
+/** What one mount would do with a file. `start` gives its first bytes. */
+export function judge(visit: Visit, path: string, real: string, info: FileInfo, start: () => Uint8Array): Verdict {
+  const { precompressed, gunzip } = visit.policy;
+  const inPattern = matchesScriptPattern(visit, real);
+  if (isScript(kindOf(visit, real).handler) || (inPattern && info.mode & WORLD_EXECUTE)) return { role: 'script' };
+  if (inPattern && (hasScriptSuffix(visit, real) || startsLikeProgram(start()))) {
+    return { role: 'stranded script', reason: `${path} is a script without its execute bit` };
+  }
+  const refusal = screen(visit, path, real, info) ?? screenData(visit, real, info);
+  if (refusal) return { role: 'refused', reason: refusal.reason };
+  // A compressed twin needs no type of its own.
+  const isTwin = (precompressed || gunzip) && COMPRESSED_SUFFIX.test(real);
+  const names = isTwin ? [real, real.replace(COMPRESSED_SUFFIX, '')] : [real];
+  // Dotfiles have been dealt with, and an index may be one.
+  const lenient: Visit = Object.assign(Object.create(visit), { policy: { ...visit.policy, allowDotfiles: true } });
+  if (names.some((name) => isVisible(lenient, name, name, info))) return { role: 'data' };
+  return { role: 'refused', reason: `${path} has no type that is served` };
+}
