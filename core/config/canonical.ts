@@ -22,9 +22,10 @@ function isDefault(value: unknown, standard: unknown): boolean {
   return typeof standard === 'object' && standard !== null && isEmpty(Object(value));
 }
 
-function withoutDefaults<Node extends object>(node: Node, defaults: object): Node {
-  const kept = Object.entries(node).filter(([key, value]) => !isDefault(value, Reflect.get(defaults, key)));
-  return Object.fromEntries(kept) as Node;
+export function withoutDefaults<Node extends object>(node: Node, defaults: object): Node {
+  const kept: Partial<Node> = {};
+  for (const key in node) if (!isDefault(node[key], Reflect.get(defaults, key))) kept[key] = node[key];
+  return kept as Node;
 }
 
 /** Drops every default, so that two configs that mean the same are equal. */

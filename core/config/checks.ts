@@ -30,7 +30,8 @@ export function expected(what: string, text: string, hint?: string): Fault {
 export function checkText(check: Check, text: string): string | Fault {
   if (text === '') return new Fault('the value is empty');
   if (text.length > LONGEST_VALUE) return new Fault(`the value is longer than ${LONGEST_VALUE} characters`);
-  if (/[\0-\x08\n-\x1f\x7f-\x9f]|\p{Cs}/u.test(text)) return new Fault(`${quote(text)} holds a control character`);
+  if (/[\0-\x08\n-\x1f\x7f-\x9f\ufeff]|\p{Cs}/u.test(text))
+    return new Fault(`${quote(text)} holds a control character`);
   return check(text);
 }
 

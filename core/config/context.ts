@@ -6,7 +6,7 @@ import { type Place, type Report, type Word, wholeFile } from './report.ts';
 export const DIALECTS = ['mathopd', 'thttpd', 'boa', 'hydra', 'json'] as const;
 export type Dialect = (typeof DIALECTS)[number];
 
-/** Gives the content at an absolute path. It gives undefined or throws where there is none. */
+/** Gives the content of a file. It gives undefined or throws where there is none. */
 export type ReadFile = (path: string) => Uint8Array | string | undefined;
 
 export interface CompileOptions {

@@ -26,6 +26,11 @@ export class Draft {
     this.#sources[field] = sourceOf(place);
   }
 
+  /** What it cost to inherit. */
+  get size(): number {
+    return this.#places.size;
+  }
+
   markRule(name: string, place: Place): void {
     if (this.#places.size >= MOST_PLACES) return;
     this.#places.set(name, place);

@@ -51,6 +51,8 @@ export class Report {
   readonly diagnostics: Diagnostic[] = [];
   readonly #said = new Set<string>();
   readonly #counts: Record<Severity, number> = { error: 0, warning: 0, note: 0, missing: 0 };
+  /** Lines with a pasted character, whose words are then split wrongly. */
+  readonly #garbled = new Set<string>();
   #entries = 0;
 
   get errors(): number {
@@ -68,7 +70,7 @@ export class Report {
   }
 
   error(place: Place, message: string, hint?: string): undefined {
-    this.add('error', place, message, hint);
+    if (!this.#garbled.has(`${place.file}:${place.line}`)) this.add('error', place, message, hint);
   }
 
   warn(place: Place, message: string, hint?: string): void {
@@ -98,6 +100,7 @@ export class Report {
     const mayBeMeant = found.index > 0 && /[\p{Pd}\u2212\u2019]/u.test(word.text.charAt(found.index));
     const place = { ...word, column: word.column + found.index };
     this.add(mayBeMeant ? 'warning' : severity, place, found.message, found.hint);
+    if (!mayBeMeant && severity === 'error') this.#garbled.add(`${word.file}:${word.line}`);
     return true;
   }
 }

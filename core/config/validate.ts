@@ -65,14 +65,14 @@ function tableOf(key: is.Check | undefined, entry: Reader): Reader {
 
 function objectOf<Node extends object>(fields: Record<string, Reader>, required = Object.keys(fields)): Reader<Node> {
   return (value, path) => {
-    const entries = entriesOf(value, path).map(([name, item]) => {
+    const node: Record<string, unknown> = {};
+    for (const [name, item] of entriesOf(value, path)) {
       const read = Object.hasOwn(fields, name) ? fields[name] : undefined;
       if (!read) fail(path, new is.Fault(`unknown setting ${quote(name)}`, suggest(name, Object.keys(fields))));
-      return [name, read(item, `${path}.${name}`)];
-    });
-    const node = Object.fromEntries(entries);
+      node[name] = read(item, `${path}.${name}`);
+    }
     for (const name of required) if (!(name in node)) fail(path, new is.Fault(`${name} is missing`));
-    return node;
+    return node as Node;
   };
 }
 

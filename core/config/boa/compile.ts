@@ -1,4 +1,6 @@
+import { withoutDefaults } from '../canonical.ts';
 import type { Context } from '../context.ts';
+import { DEFAULT_POLICY } from '../defaults.ts';
 import { identityOf, sourcesOf } from '../foreign.ts';
 import { TUNING } from '../keywords.ts';
 import type { Config, Settings, Tuning } from '../model.ts';
@@ -48,7 +50,7 @@ export function compileBoa(text: string, context: Context, hydra: boolean): Conf
   const statements = new Statements(text, context, hydra);
   const reading: Reading = { ...context, statements, hydra, serverRoot: context.serverRoot ?? context.home };
   remark(reading);
-  const base = basePolicy(reading);
+  const base = withoutDefaults(basePolicy(reading), DEFAULT_POLICY);
   const [files, typeFiles] = filePolicy(reading, base);
   const pidFile = statements.word('PidFile');
   return {
@@ -69,6 +71,6 @@ export function compileBoa(text: string, context: Context, hydra: boolean): Conf
       log: statements.word('AccessLog'),
       errorLog: statements.word('ErrorLog'),
     }),
-    servers: serversOf(reading, sitesOf(reading, { base, files })),
+    servers: serversOf(reading, sitesOf(reading, { base, files: withoutDefaults(files, DEFAULT_POLICY) })),
   };
 }

@@ -11,7 +11,8 @@ export interface Written {
   words: Word[];
 }
 
-const BARE_WORD = /[^ \t\f\v]+/g;
+/** An opening quote, or a whole bare word. */
+const WORD_START = /"|[^ \t\f\v]+/g;
 const ESCAPES: Record<string, string> = { n: '\n', t: '\t', r: '\r', b: '\b', f: '\f' };
 
 function unescaped(text: string): string {
@@ -24,14 +25,14 @@ function unescaped(text: string): string {
 function scanLine(sourceLine: string, line: number, { file, report }: Context): Word[] | undefined {
   const words: Word[] = [];
   const { errors } = report;
-  BARE_WORD.lastIndex = 0;
-  for (let match = BARE_WORD.exec(sourceLine); match && match[0][0] !== '#'; match = BARE_WORD.exec(sourceLine)) {
-    const word = { text: match[0], quoted: match[0][0] === '"', file, line, column: match.index + 1, sourceLine };
+  WORD_START.lastIndex = 0;
+  for (let match = WORD_START.exec(sourceLine); match && match[0][0] !== '#'; match = WORD_START.exec(sourceLine)) {
+    const word = { text: match[0], quoted: match[0] === '"', file, line, column: match.index + 1, sourceLine };
     if (word.quoted) {
       const end = closingQuote(sourceLine, match.index);
       if (end < 0) return report.error(word, 'this quote is never closed');
       word.text = unescaped(sourceLine.slice(match.index + 1, end));
-      BARE_WORD.lastIndex = end + 1;
+      WORD_START.lastIndex = end + 1;
     }
     report.checkTypography(word);
     words.push(word);

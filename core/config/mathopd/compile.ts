@@ -97,7 +97,7 @@ function finishMount(context: Compilation, draft: Draft): Mount {
 function readControl(context: Compilation, { cursor, keyword }: Statement, scope: Scope): void {
   const draft = new Draft(keyword, scope.policy);
   const { errors } = context.report;
-  context.report.spend(keyword, Object.keys(draft.values).length);
+  context.report.spend(keyword, draft.size);
   for (const [, statement] of statements(context, cursor.blockOf(keyword), VOCABULARIES.Control, draft)) {
     readSymlinks(statement);
   }
