@@ -5,7 +5,7 @@ import { type Decision, deny } from './action.ts';
 import { checkAddress } from './gates.ts';
 import { selectMount } from './mounts.ts';
 import { type Asking, ask, type DirectoryEntry, type FileInfo } from './questions.ts';
-import { isVisible, mayList, screenFileAccess } from './screen.ts';
+import { isVisible, mayList, originalOf, screenFileAccess } from './screen.ts';
 import { admit, type Found, scriptAction } from './serve-file.ts';
 import { isScript, kindOf } from './types.ts';
 import type { Visit } from './visit.ts';
@@ -49,7 +49,9 @@ function* runIndexer(visit: Visit, directory: string): Asking<Decision> {
 function isShown(visit: Visit, directory: string, { name, info, target }: DirectoryEntry): boolean {
   const path = childOf(directory, name);
   if (!isVisible(visit, path, visit.policy.checkLinks ? (target ?? path) : path, info)) return false;
-  const mount = selectMount(visit, `${visit.path}${name}${info.kind === 'directory' ? '/' : ''}`)?.mount;
+  if (visit.site?.aliasLengths.length === 1) return true;
+  const url = visit.path + (info.kind === 'directory' ? `${name}/` : originalOf(visit.policy, name));
+  const mount = selectMount(visit, url)?.mount;
   return !mount || mount === visit.mount || !checkAddress(visit, mount);
 }
 

@@ -9,6 +9,22 @@ export function basic(user, password) {
   return { authorization: `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}` };
 }
 
+export function requestOf(target, { headers = {}, ...rest } = {}) {
+  return {
+    method: 'GET',
+    target,
+    version: '1.1',
+    headers: new Map(Object.entries({ host: 'site.test', ...headers })),
+    remoteAddress: '192.0.2.1',
+    remotePort: 50_000,
+    localAddress: '127.0.0.1',
+    localPort: 80,
+    secure: false,
+    server: 0,
+    ...rest,
+  };
+}
+
 /** The router over a real tree. `config` is text in any dialect or a `Config`, with `@` for the tree's folder. */
 export function world(config, files = {}, dialect = undefined) {
   const root = realpathSync(makeTree(files));
@@ -34,21 +50,8 @@ export function world(config, files = {}, dialect = undefined) {
     report: ({ message }) => void reports.push(message.replaceAll(root, '@')),
   };
 
-  function act(target, { headers = {}, ...rest } = {}) {
-    const request = {
-      method: 'GET',
-      target,
-      version: '1.1',
-      headers: new Map(Object.entries({ host: 'site.test', ...headers })),
-      remoteAddress: '192.0.2.1',
-      remotePort: 50_000,
-      localAddress: '127.0.0.1',
-      localPort: 80,
-      secure: false,
-      server: 0,
-      ...rest,
-    };
-    const routing = route(request, compiled.config);
+  function act(target, request) {
+    const routing = route(requestOf(target, request), compiled.config);
     let step = routing.next();
     while (!step.done) step = routing.next(answers[step.value.kind](step.value));
     return step.value;
