@@ -12,7 +12,7 @@ const STYLE =
 
 export const TABLE_STYLE =
   'table{width:100%;border-collapse:collapse;table-layout:fixed;font-variant-numeric:tabular-nums}' +
-  'th,td{padding:.45rem .5rem;text-align:right;vertical-align:baseline;border-bottom:1px solid var(--line)}' +
+  'th,td{padding:.45rem 0;text-align:right;vertical-align:baseline;border-bottom:1px solid var(--line)}' +
   'tr>:first-child{text-align:left}th{font-size:.85rem;font-weight:600;color:var(--dim)}';
 
 /** Any text, made fit for an element or a quoted attribute. Marks that hide or reorder text are shown as U+FFFD. */

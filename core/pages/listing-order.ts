@@ -15,6 +15,7 @@ interface Keyed {
 }
 
 const ENTRIES_A_PIECE = 256;
+const ENTRIES_A_PAUSE = 2048;
 
 export function hasParameter(query: string | undefined, parameter: string): boolean {
   return query?.split('&').includes(parameter) ?? false;
@@ -50,7 +51,10 @@ function sink(heap: Keyed[], start: number, item: Keyed, compare: (left: Keyed, 
   heap[at] = item;
 }
 
-/** A heap spreads the sorting over the pieces, so that the server can do other work between them. */
+/**
+ * A heap spreads the sorting over the pieces, so that the server can do other work between them.
+ * While a large heap is being built, the pieces are empty.
+ */
 export function* sortedPieces(entries: DirectoryEntry[], order: Order): Generator<DirectoryEntry[]> {
   const sign = order.descending ? -1 : 1;
   const compare = (left: Keyed, right: Keyed): number =>
@@ -59,10 +63,10 @@ export function* sortedPieces(entries: DirectoryEntry[], order: Order): Generato
       (left.amount - right.amount ||
         compareText(left.text, right.text) ||
         compareText(left.entry.name, right.entry.name));
-  const heap = entries.map((entry) => keyed(entry, order));
-  for (let at = heap.length >> 1; at >= 0; at -= 1) {
-    const item = heap[at];
-    if (item) sink(heap, at, item, compare);
+  const heap = new Array<Keyed>(entries.length);
+  for (const [index, entry] of entries.entries()) {
+    sink(heap, entries.length - 1 - index, keyed(entry, order), compare);
+    if ((index + 1) % ENTRIES_A_PAUSE === 0) yield [];
   }
   let piece: DirectoryEntry[] = [];
   for (let last = heap.pop(); last; last = heap.pop()) {

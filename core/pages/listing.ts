@@ -5,10 +5,10 @@ import { formatBytes, formatCount, pageStart, shown, TABLE_STYLE } from './layou
 import { COLUMNS, hasParameter, type Order, orderOf, sortedPieces } from './listing-order.ts';
 
 const STYLE =
-  `${TABLE_STYLE}h1 span{padding:0 .3rem}th a{color:inherit}th+th{width:5rem}th+th+th{width:8.5rem}` +
+  `${TABLE_STYLE}h1 span{padding:0 .3rem}th a{color:inherit}th+th{width:5.5rem}th+th+th{width:10rem}` +
   'td+td{color:var(--dim);font-size:.9rem;white-space:nowrap}td a{display:block;white-space:pre-wrap}' +
   'td a[href$="/"]{font-weight:600}tbody tr:hover{background:#8881}' +
-  '@media(max-width:32rem){td i{display:none}th+th{width:4rem}th+th+th{width:5.5rem}}i{font-style:normal}';
+  '@media(max-width:32rem){td i{display:none}td+td{font-size:.75rem}th+th{width:3.75rem}th+th+th{width:5.25rem}}i{font-style:normal}';
 
 const HEADINGS = { name: 'Name', size: 'Size', modified: 'Modified' };
 
@@ -64,7 +64,7 @@ export function* listingHtml(path: string, entries: DirectoryEntry[], query: str
   const headings = COLUMNS.map((column) => heading(column, order)).join('');
   const parent = path === '/' ? '' : '<tr><td><a href="../" aria-label="Parent folder">../</a><td><td>\n';
   yield `${pageStart(`Index of ${path}`, STYLE)}${breadcrumbs(path)}<table><thead><tr>${headings}<tbody>\n${parent}`;
-  for (const piece of sortedPieces(entries, order)) yield piece.map(row).join('');
+  for (const piece of sortedPieces(entries, order)) yield piece.map(row).join('') || '\n';
   yield `</table>\n<p><small>${summary(entries)} · times in UTC · <a href="?format=json" rel="nofollow">JSON</a></small></p>\n`;
 }
 
@@ -83,8 +83,8 @@ export function* listingJson(path: string, entries: DirectoryEntry[], query: str
   yield `{"path":${JSON.stringify(displayName(path))},"entries":[`;
   let separator = '\n';
   for (const piece of sortedPieces(entries, orderOf(query))) {
-    yield separator + piece.map(record).join(',\n');
-    separator = ',\n';
+    yield piece.length > 0 ? separator + piece.map(record).join(',\n') : ' ';
+    if (piece.length > 0) separator = ',\n';
   }
   yield '\n]}\n';
 }

@@ -3,9 +3,9 @@ import { openConnections } from './dump.ts';
 import { formatBytes, formatCount, pageStart, shown, TABLE_STYLE } from './layout.ts';
 
 const STYLE =
-  `${TABLE_STYLE}h2{font-size:1rem;margin:0 .5rem .25rem}section{margin-bottom:2rem}` +
-  'main{display:grid;grid-template-columns:repeat(auto-fill,minmax(15rem,1fr));column-gap:2rem}' +
-  'h1{margin:0 .5rem}body>p{margin:0 .5rem 2rem}main td:first-child{color:var(--dim);width:60%}';
+  `${TABLE_STYLE}h2{font-size:1rem;margin:0 0 .25rem}section{margin-bottom:2rem}` +
+  'main{display:grid;grid-template-columns:repeat(auto-fill,minmax(14rem,1fr));column-gap:2rem}' +
+  'h1{margin:0}body>p{margin:0 0 2rem}main td:first-child{color:var(--dim);width:60%}';
 
 type Figure = [label: string, value: number | string];
 
@@ -74,7 +74,7 @@ export function statusHtml(statistics: Statistics): string {
   return (
     `${pageStart('Server status', STYLE)}<h1>Server status</h1>\n` +
     `<p><small>Uptime ${formatDuration(uptimeSeconds)} · ${processes} ${processes === 1 ? 'process' : 'processes'} · ` +
-    '<a href="?format=prometheus">Prometheus text</a></small></p>\n' +
+    '<a href="?format=prometheus">Prometheus</a></small></p>\n' +
     `<main>\n${sections.join('')}</main>\n${section('Throttles', throttleRows(throttles))}`
   );
 }

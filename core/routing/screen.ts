@@ -41,6 +41,7 @@ export function matchesScriptPattern(visit: Visit, path: string): boolean {
 
 /** Matches an alternative such as `**.cgi`, which says that such files are scripts, rather than where scripts may lie. */
 export function hasScriptSuffix(visit: Visit, path: string): boolean {
+  if (!visit.policy.scriptPattern) return false;
   const relative = relativeTo(visit.tree, path) ?? '';
   return visit.policy.scriptPattern
     .split('|')

@@ -36,6 +36,7 @@ describe('listings', () => {
 
   it('gives 50,000 entries in order and in small pieces', () => {
     const many = Array.from({ length: 50_000 }, (_, index) => entry(`f${(index * 7919) % 50_000}`));
+    expect(json(many.slice(0, 5000)).entries).toHaveLength(5000);
     const pieces = [...listingHtml('/', many, undefined)];
     expect(Math.max(...pieces.map((piece) => piece.length))).toBeLessThan(32_768);
     expect(
