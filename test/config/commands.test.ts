@@ -1,0 +1,81 @@
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { makeTree } from '../support/files.ts';
+import { run } from '../support/program.ts';
+
+const cwd = makeTree({
+  'www/': {},
+  'mime.types': 'text/html html\n',
+  'boa.conf': 'User root\nDocumentRoot www\nMimeTypes mime.types\nAlias /a www\n',
+  'typo.conf': 'Usr a\nServer { Prot 80 }\n',
+  'junk.pem': 'no certificate',
+  'elsewhere.conf': `User no-such-user Log /no/such/%Y/log
+    Server { Certificate ./junk.pem CertificateKey ./junk.pem Virtual { AnyHost
+      Control { Alias / Location /no/where/* TypesFile ./none External { "/no/perl -T" { .pl } } } } }`,
+});
+
+describe('check', () => {
+  it('names the dialect and lists what will differ', async () => {
+    const { code, stdout, stderr } = await run(['check', 'boa.conf'], { cwd });
+    expect(code).toBe(0);
+    expect(stdout).toMatch(
+      /^boa.conf:4:1: note: a script under an Alias.*boa.conf: Boa config, no errors, 1 warning\n$/s,
+    );
+    expect(stderr).toMatch(/^boa.conf:1:6: warning: .* stays root/);
+  });
+
+  it('fails with every error of the text', async () => {
+    const { code, stderr } = await run(['check', 'typo.conf'], { cwd });
+    expect(code).toBe(1);
+    expect(stderr).toMatch(/typo.conf:1:1: error: .*User\?.*typo.conf:2:10: error: .*Port\?/s);
+  });
+
+  it('only warns about what this machine lacks', async () => {
+    const { code, stderr } = await run(['check', 'elsewhere.conf'], { cwd });
+    expect(code).toBe(0);
+    for (const lack of [
+      '/none: no such file',
+      '/no/such does',
+      '/no/where does',
+      '/no/perl does',
+      'not a readable certificate',
+    ]) {
+      expect(stderr).toContain(lack);
+    }
+    if (process.platform === 'linux') expect(stderr).toContain('no user no-such-user');
+  });
+
+  it.each([
+    [['nothing.conf'], 'cannot read nothing.conf: no such file or directory'],
+    [['www'], 'cannot read www'],
+    [['/dev/zero'], 'larger than 16 MiB'],
+    [['--dialect', 'apache', 'boa.conf'], 'unknown dialect "apache"'],
+    [['--dialect', 'thttpd', 'boa.conf'], 'unknown option "DocumentRoot"'],
+  ])('refuses %j', async (words, message) => {
+    expect(await run(['check', ...words], { cwd })).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining(message),
+    });
+  });
+});
+
+describe('convert', () => {
+  it('gives text and JSON that compile to the same Config', async () => {
+    const convert = async (words, input) => (await run(['convert', ...words], { cwd, input })).stdout;
+    const [text, json] = await Promise.all([convert(['boa.conf']), convert(['--json', 'boa.conf'])]);
+    expect(text).toContain('AllowRoot On');
+    expect(text).toContain(`TypesFile ${join(cwd, 'mime.types')}`);
+    expect(text).not.toContain('TypeTable');
+    expect(JSON.parse(await convert(['--json', '-'], text))).toEqual(JSON.parse(json));
+    expect(await convert(['-'], json)).toBe(text);
+  });
+
+  it('prints nothing for a config with errors', async () => {
+    expect(await run(['convert', 'typo.conf'], { cwd })).toMatchObject({ code: 1, stdout: '' });
+  });
+});
+
+it('serve refuses a config whose types file is missing', async () => {
+  const { code, stderr } = await run(['serve', 'elsewhere.conf'], { cwd });
+  expect([code, stderr]).toEqual([1, expect.stringContaining('error: cannot read')]);
+});
