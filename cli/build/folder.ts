@@ -1,14 +1,17 @@
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { Config } from '../../core/config/model.ts';
+import { withoutSources } from '../../core/config/canonical.ts';
+import type { Config, Server } from '../../core/config/model.ts';
 
 export type Target = 'workers' | 'lambda';
 
 /** What the platform's folder is made from. */
 export interface Deployment {
-  /** With the one server that answers. */
+  /** With every server, since the password files of one are kept secret by all. */
   config: Config;
+  /** The one that answers. */
+  server: Server;
   /** The bucket that `sync` fills. A Lambda's may be left for the deploy to name. */
   bucket: string | undefined;
   /** Empty, or ending in a slash. */
@@ -35,19 +38,14 @@ export function runtimeFiles(target: Target, name: string): OutputFile[] {
   ];
 }
 
-/** A script's environment may hold secrets, and positions name local files. The edge has use for neither. */
-const STAYS_AT_HOME = ['sources', 'putEnv', 'exports'];
-
-function slim<Node extends object>(node: Node): Node {
-  return Object.fromEntries(Object.entries(node).filter(([name]) => !STAYS_AT_HOME.includes(name))) as Node;
+/** A script's environment may hold secrets, and the edge has no use for it. */
+function withoutEnvironment(name: string, value: unknown): unknown {
+  return name === 'putEnv' && Array.isArray(value) ? undefined : value;
 }
 
-export function siteModule({ config, root, address }: Deployment, more: object): string {
-  const servers = config.servers.map((server) => ({
-    ...slim(server),
-    sites: server.sites.map((site) => ({ ...slim(site), mounts: site.mounts.map(slim) })),
-  }));
-  const json = JSON.stringify({ ...more, root, address, config: { ...slim(config), servers } });
+export function siteModule({ config, server, root, address }: Deployment, more: object): string {
+  const site = { ...more, root, address, server: config.servers.indexOf(server), config: withoutSources(config) };
+  const json = JSON.stringify(site, withoutEnvironment);
   return `// Written anew by each "anyhttpd build".\nexport default JSON.parse(${JSON.stringify(json)});\n`;
 }
 

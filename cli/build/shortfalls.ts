@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { HASH_FORMS } from '../../core/auth/hash-forms.ts';
 import { parsePasswordFile } from '../../core/auth/password-file.ts';
-import type { Config, Server, Settings, Sourced } from '../../core/config/model.ts';
+import type { Config, Settings, Sourced } from '../../core/config/model.ts';
 import type { MountPlan } from '../../core/routing/plan.ts';
 import { isScript } from '../../core/routing/types.ts';
 import { diskPath } from '../../storage/disk-facts.ts';
@@ -53,7 +53,7 @@ function* inSettings(config: Config): Iterable<Finding> {
   }
 }
 
-function* inServer(server: Server, { address }: Deployment, target: Target): Iterable<Finding> {
+function* inServer({ server, address }: Deployment, target: Target): Iterable<Finding> {
   for (const node of [server, ...server.sites]) {
     if (node.certificate) yield [sourceOf(node, 'certificate'), 'the platform ends TLS, with a certificate of its own'];
   }
@@ -108,14 +108,14 @@ function* inMount(mount: MountPlan, target: Target): Iterable<Finding> {
   }
 }
 
-function* slowHashes(config: Config, configFile: string, mounts: MountPlan[]): Iterable<Finding> {
+async function* slowHashes(config: Config, configFile: string, mounts: MountPlan[]): AsyncIterable<Finding> {
   const guarded = mounts.filter(hasPassword);
   const sourceFor = (path: string): string | undefined => {
     const mount = guarded.find(({ policy }) => policy.userFile === path) ?? guarded[0];
     return sourceOf(mount ?? {}, 'userFile', 'directoryUserFile', 'globalUserFile');
   };
   try {
-    for (const { role, path, seen, reason } of guarded.length > 0 ? survey(config, configFile).items : []) {
+    for (const { role, path, seen, reason } of guarded.length > 0 ? (await survey(config, configFile)).items : []) {
       if (role !== 'password' || reason) continue;
       const hashes = [...parsePasswordFile(readFileSync(diskPath(seen.file)), true).secrets.values()].flat();
       if (!hashes.some((hash) => SLOW_HASHES.some((form) => form.test(hash)))) continue;
@@ -127,15 +127,15 @@ function* slowHashes(config: Config, configFile: string, mounts: MountPlan[]): I
 }
 
 /** One line for each, starting with its place in the config. */
-export function shortfalls(deployment: Deployment, target: Target, configFile: string): string[] {
-  const { config } = deployment;
+export async function shortfalls(deployment: Deployment, target: Target, configFile: string): Promise<string[]> {
+  const config = { ...deployment.config, servers: [deployment.server] };
   const mounts = [...new Set([...sitesOf(config)].flatMap(([, own]) => own))];
   const findings = [
     ...inSettings(config),
-    ...config.servers.flatMap((server) => [...inServer(server, deployment, target)]),
+    ...inServer(deployment, target),
     ...mounts.flatMap((mount) => [...inMount(mount, target)]),
-    ...(target === 'workers' ? slowHashes(config, configFile, mounts) : []),
   ];
+  if (target === 'workers') for await (const finding of slowHashes(config, configFile, mounts)) findings.push(finding);
   const lines = new Set(findings.map(([source = configFile, message]) => `${source}: ${message}`));
   return [...lines].sort(new Intl.Collator('en', { numeric: true }).compare);
 }

@@ -10,7 +10,7 @@ import { lambdaFolder } from '../build/lambda-folder.ts';
 import { shortfalls } from '../build/shortfalls.ts';
 import { workersFolder } from '../build/workers-folder.ts';
 import { command } from '../command.ts';
-import { DIALECT_OPTION, loadConfig, sourceOfFile } from '../load-config.ts';
+import { DIALECT_OPTION, loadConfig, sourceOfFile, warnOnStandardError } from '../load-config.ts';
 import { checkRoot, keysNamedIn } from '../sync/named-paths.ts';
 import { DEFAULT_BUCKET, ROOT_OPTION } from '../sync/shared-flags.ts';
 
@@ -54,10 +54,9 @@ function chooseServer({ servers }: Config, wanted: string | undefined): Server {
   return server;
 }
 
-function deploymentOf(target: Target, whole: Config, flags: Flags): Deployment {
-  const server = chooseServer(whole, flags.server);
+function deploymentOf(target: Target, config: Config, flags: Flags): Deployment {
+  const server = chooseServer(config, flags.server);
   refuseClientCertificates(server);
-  const config = { ...whole, servers: [server] };
   const url = flags.bucket ?? (target === 'workers' ? DEFAULT_BUCKET : undefined);
   const { bucket, prefix } = url === undefined ? {} : splitBucketUrl(url);
   // In an IAM policy these are wildcards and variables.
@@ -65,7 +64,7 @@ function deploymentOf(target: Target, whole: Config, flags: Flags): Deployment {
   const layout = layoutOf(prefix, flags.root);
   checkRoot(config, layout.root);
   const address = flags.address ?? server.address ?? DEFAULT_SERVER.address;
-  return { config, bucket, ...layout, address, otherBuckets: keysNamedIn(config) };
+  return { config, server, bucket, ...layout, address, otherBuckets: keysNamedIn({ ...config, servers: [server] }) };
 }
 
 function nextSteps(target: Target, file: string, { out, bucket, root }: Flags): string[] {
@@ -84,26 +83,26 @@ function nextSteps(target: Target, file: string, { out, bucket, root }: Flags): 
   ];
 }
 
-function build(target: Target, file: string, flags: Flags): void {
+async function build(target: Target, file: string, flags: Flags): Promise<void> {
   if (target === 'workers' && flags.buffered) throw new Error('--buffered is for lambda');
   if (target === 'lambda' && flags.name)
     throw new Error('--name is for workers; sam deploy asks for the name of the stack');
-  const config = loadConfig(sourceOfFile(file, flags.dialect), (text) => process.stderr.write(`${text}\n`));
+  const config = loadConfig(sourceOfFile(file, flags.dialect), warnOnStandardError);
   const deployment = deploymentOf(target, config, flags);
   const files =
     target === 'workers'
       ? workersFolder(deployment, flags.name ?? 'anyhttpd-site')
       : lambdaFolder(deployment, flags.buffered === true);
   const kept = writeFolder(flags.out, files);
-  const lines = shortfalls(deployment, target, file);
+  const lines = await shortfalls(deployment, target, file);
   if (lines.length > 0) say(`On ${target === 'workers' ? 'Workers' : 'Lambda'}, this differs from the daemon:`);
   for (const line of lines) say(`  ${line}`);
   for (const path of kept) say(`Kept your ${path}; compare it with ${path}.new.`);
   for (const line of [`Wrote ${flags.out}.`, ...nextSteps(target, file, flags)]) say(line);
 }
 
-export function run(words: string[]): void {
-  command('build', 'Writes a folder that is ready for "wrangler deploy" or "sam deploy".', [
+export async function run(words: string[]): Promise<void> {
+  await command('build', 'Writes a folder that is ready for "wrangler deploy" or "sam deploy".', [
     'anyhttpd build workers site.conf --out worker --bucket s3://my-site',
     'anyhttpd build lambda site.conf --out lambda --bucket s3://my-site/www',
   ])
@@ -118,5 +117,5 @@ export function run(words: string[]): void {
     .option('--buffered', 'for a Lambda that cannot stream: larger files are redirected to S3')
     .option(...DIALECT_OPTION)
     .action(build)
-    .parse(words, { from: 'user' });
+    .parseAsync(words, { from: 'user' });
 }

@@ -6,7 +6,7 @@ import { nameOf } from '../../core/text/paths.ts';
 import { keyOf, layoutOf, splitBucketUrl } from '../../storage/bucket/layout.ts';
 import { FileChanged } from '../../storage/storage.ts';
 import { command } from '../command.ts';
-import { DIALECT_OPTION, loadConfig, sourceOfFile } from '../load-config.ts';
+import { DIALECT_OPTION, loadConfig, sourceOfFile, warnOnStandardError as warn } from '../load-config.ts';
 import type { Destination } from '../sync/destination.ts';
 import { mirror, type Tally } from '../sync/mirror.ts';
 import { checkRoot, keysNamedIn } from '../sync/named-paths.ts';
@@ -38,10 +38,6 @@ function parseJobs(text: string): number {
 function parseEndpoint(text: string): string {
   if (!/^https?:\/\//.test(text) || !URL.canParse(text)) throw new InvalidArgumentError('Give an http or https URL.');
   return text;
-}
-
-function warn(text: string): void {
-  process.stderr.write(`${text}\n`);
 }
 
 function tellWhatStays({ items, notes, missing }: Survey, all: boolean): void {
@@ -88,14 +84,17 @@ async function sync(file: string, flags: Flags): Promise<void> {
   const layout = layoutOf(prefix, flags.root);
   const config = loadConfig(sourceOfFile(file, flags.dialect), warn);
   checkRoot(config, layout.root);
-  const found = survey(config, file);
+  const found = await survey(config, file);
   tellWhatStays(found, flags.dryRun === true);
   if (found.items.length === 0)
     throw new Error(`${file} leads to no file on this machine, so there is nothing to upload`);
   const objects = objectsFor(found.items, layout);
 
   const interruption = new AbortController();
-  const interrupt = (): void => interruption.abort();
+  const interrupt = (): void => {
+    warn('stopping once the calls under way have ended; a second signal stops at once');
+    interruption.abort();
+  };
   const destination = await openDestination(bucket, flags);
   process.once('SIGINT', interrupt).once('SIGTERM', interrupt);
   const bytes = objects.reduce((sum, { size }) => sum + size, 0);

@@ -52,14 +52,18 @@ export function* namedPaths(config: Config): Iterable<NamedPath> {
   }
 }
 
+/** The part before the first segment with a wildcard. */
+export function fixedPartOf(template: string): string {
+  return trimSlashes(template.replace(/[^/]*(\*|\$address|NNN).*/s, ''));
+}
+
 /** The buckets that the config's own `s3://` paths name, each with the keys at or below which they lie. */
 export function keysNamedIn(config: Config): Map<string, Set<string>> {
   const buckets = new Map<string, Set<string>>();
   for (const { template } of namedPaths(config)) {
     if (!isBucketPath(template)) continue;
     const { bucket, prefix } = splitBucketUrl(template);
-    const fixed = trimSlashes(prefix.replace(/[^/]*([*?$]|NNN).*/s, ''));
-    buckets.set(bucket, (buckets.get(bucket) ?? new Set<string>()).add(fixed));
+    buckets.set(bucket, (buckets.get(bucket) ?? new Set<string>()).add(fixedPartOf(prefix)));
   }
   return buckets;
 }

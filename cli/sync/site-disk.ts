@@ -1,10 +1,9 @@
 import { closeSync, lstatSync, openSync, readdirSync, readlinkSync, readSync, statSync } from 'node:fs';
-import type { Settings } from '../../core/config/model.ts';
 import type { FileInfo } from '../../core/routing/questions.ts';
 import { nameFromOctets } from '../../core/text/names.ts';
 import { childOf, parentOf, trimSlashes } from '../../core/text/paths.ts';
 import { diskPath, errorCode, infoOf, resolveOnDisk } from '../../storage/disk-facts.ts';
-import { ENTER, READ, type Rights, rightsOf } from './rights.ts';
+import { ENTER, READ, type Rights } from './rights.ts';
 
 const MOST_LINKS = 40;
 const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
@@ -24,10 +23,9 @@ export class SiteDisk {
   readonly #jail: string;
   readonly #rights: Rights;
 
-  constructor(settings: Settings) {
-    const { rootDirectory } = settings;
+  constructor(rootDirectory: string, rights: Rights) {
     this.#jail = rootDirectory && trimSlashes(resolveOnDisk(rootDirectory) ?? rootDirectory);
-    this.#rights = rightsOf(settings);
+    this.#rights = rights;
   }
 
   /** Throws where it may not look, since what it missed could be a password file. */

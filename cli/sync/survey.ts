@@ -1,11 +1,12 @@
 import type { Config } from '../../core/config/model.ts';
 import { type MountPlan, type Plan, planOf } from '../../core/routing/plan.ts';
-import { hasHiddenSegment, screen } from '../../core/routing/screen.ts';
+import { hasHiddenSegment, hasScriptSuffix, screen } from '../../core/routing/screen.ts';
 import { isScript, kindOf } from '../../core/routing/types.ts';
 import { Visit } from '../../core/routing/visit.ts';
 import { childOf, isBucketPath, nameOf, parentOf, relativeTo, resolvePath } from '../../core/text/paths.ts';
 import { MARKER_NAME } from '../../storage/bucket/layout.ts';
-import { expand, type NamedPath, namedPaths } from './named-paths.ts';
+import { expand, fixedPartOf, type NamedPath, namedPaths } from './named-paths.ts';
+import { type Rights, rightsOf } from './rights.ts';
 import { secretFinder } from './secrets.ts';
 import { type Sighting, SiteDisk } from './site-disk.ts';
 import { judge, ROLES, type Verdict } from './verdict.ts';
@@ -43,19 +44,21 @@ class Surveyor {
   readonly #secretOf: (seen: Sighting) => string | undefined;
   readonly #done = new Set<string>();
 
-  constructor(config: Config, configFile: string) {
+  constructor(config: Config, configFile: string, rights: Rights) {
     this.#plan = planOf(config);
-    this.#disk = new SiteDisk(this.#plan.settings);
+    this.#disk = new SiteDisk(this.#plan.settings.rootDirectory, rights);
     this.#secretOf = secretFinder(config, configFile, this.#disk);
   }
 
   take(named: NamedPath): void {
     const { mount, purpose } = named;
+    const top = resolvePath('/', fixedPartOf(named.template));
+    if (purpose === 'location' && !this.#disk.look(top)) this.missing.add(top);
     for (const path of expand(this.#disk, named)) {
       if (!this.#isNew(purpose, mount, path)) continue;
       const seen = this.#disk.look(path);
       if (purpose === 'password') this.#takePassword(path);
-      else if (purpose === 'location') this.#takeLocation(mount, path, seen);
+      else if (purpose === 'location') this.#takeLocation(mount, path);
       else if (seen?.info.kind !== 'file') continue;
       else if (purpose === 'index program') this.#add({ path, seen, role: 'script' });
       else this.#takeErrorPage(mount, path, seen);
@@ -108,12 +111,12 @@ class Surveyor {
     const visit = this.#visit(mount, mount.locations[0] ?? '/');
     const real = relativeTo(visit.tree, path) === undefined ? undefined : this.#realOf(visit, seen);
     const leaves = real !== undefined && relativeTo(visit.tree, real) === undefined;
-    if (isScript(kindOf(visit, path).handler)) this.#add({ path, seen, real, role: 'script' });
+    const isSource = isScript(kindOf(visit, path).handler) || hasScriptSuffix(visit, path);
+    if (isSource) this.#add({ path, seen, real, role: 'script' });
     else if (seen.info.readable && !leaves) this.#add({ path, seen, real, role: 'data' });
   }
 
-  #takeLocation(mount: MountPlan, path: string, seen: Sighting | undefined): void {
-    if (!seen) return void this.missing.add(path);
+  #takeLocation(mount: MountPlan, path: string): void {
     const visit = this.#visit(mount, path);
     this.#walk(visit, path, []);
     if (mount.policy.fallback) this.#walk(visit, resolvePath(path, `./${mount.policy.fallback}`), []);
@@ -157,8 +160,8 @@ class Surveyor {
 }
 
 /** Finds every file that the config can lead to, and what may be uploaded of it. */
-export function survey(config: Config, configFile: string): Survey {
-  const surveyor = new Surveyor(config, configFile);
+export async function survey(config: Config, configFile: string): Promise<Survey> {
+  const surveyor = new Surveyor(config, configFile, await rightsOf(planOf(config).settings));
   for (const named of namedPaths(config)) if (!isBucketPath(named.template)) surveyor.take(named);
   const all = [...surveyor.items.values()];
   const sources = new Set(all.filter(({ role }) => role.endsWith('script')).map(({ seen }) => seen.file));
@@ -166,5 +169,7 @@ export function survey(config: Config, configFile: string): Survey {
     const showsSource = (item.role === 'data' || item.role === 'index') && sources.has(item.seen.file);
     return showsSource ? { ...item, role: 'refused', reason: `${item.path} is the source of a script` } : item;
   });
-  return { items, notes: [...surveyor.notes], missing: [...surveyor.missing] };
+  // Inside a folder that is there, a missing Location is no more than a missing file.
+  const missing = [...surveyor.missing].filter((path) => !surveyor.items.has(parentOf(path)));
+  return { items, notes: [...surveyor.notes], missing };
 }

@@ -1,9 +1,9 @@
 import type { FileInfo } from '../../core/routing/questions.ts';
 import {
-  COMPRESSED_SUFFIX,
   hasScriptSuffix,
   isVisible,
   matchesScriptPattern,
+  originalOf,
   screen,
   screenData,
   WORLD_EXECUTE,
@@ -24,7 +24,6 @@ export interface Verdict {
 
 /** What one mount would do with a file. `start` gives its first bytes. */
 export function judge(visit: Visit, path: string, real: string, info: FileInfo, start: () => Uint8Array): Verdict {
-  const { precompressed, gunzip } = visit.policy;
   const inPattern = matchesScriptPattern(visit, real);
   if (isScript(kindOf(visit, real).handler) || (inPattern && info.mode & WORLD_EXECUTE)) return { role: 'script' };
   if (inPattern && (hasScriptSuffix(visit, real) || startsLikeProgram(start()))) {
@@ -33,8 +32,7 @@ export function judge(visit: Visit, path: string, real: string, info: FileInfo, 
   const refusal = screen(visit, path, real, info) ?? screenData(visit, real, info);
   if (refusal) return { role: 'refused', reason: refusal.reason };
   // A compressed twin needs no type of its own.
-  const isTwin = (precompressed || gunzip) && COMPRESSED_SUFFIX.test(real);
-  const names = isTwin ? [real, real.replace(COMPRESSED_SUFFIX, '')] : [real];
+  const names = [real, originalOf(visit.policy, real)];
   // Dotfiles have been dealt with, and an index may be one.
   const lenient: Visit = Object.assign(Object.create(visit), { policy: { ...visit.policy, allowDotfiles: true } });
   if (names.some((name) => isVisible(lenient, name, name, info))) return { role: 'data' };
