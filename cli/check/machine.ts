@@ -1,8 +1,7 @@
-import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { createSecureContext } from 'node:tls';
+import { findGroup, findUser } from '../../adapters/node/system/users.ts';
 import { mountsOf } from '../../core/config/canonical.ts';
-import { keywordOf } from '../../core/config/keywords.ts';
 import type { Config, Handler, KeyPair, Mount, Sourced } from '../../core/config/model.ts';
 import { memoByIdentity } from '../../core/text/memo.ts';
 import { isAbsolute, isBucketPath, parentOf, trimSlashes } from '../../core/text/paths.ts';
@@ -23,11 +22,6 @@ const MOUNT_FILES = [
   'listingCommand',
 ] as const;
 
-/** Asks the system's name service; where there is no way to ask, the name is given the benefit of the doubt. */
-function isKnown(database: 'passwd' | 'group', name: string): boolean {
-  return /^\d+$/.test(name) || spawnSync('getent', ['--', database, name], { timeout: 5000 }).status !== 2;
-}
-
 /** The folder above the first part that changes from one request or hour to the next. */
 function fixedPart(path: string, placeholder: RegExp): string {
   const index = path.search(placeholder);
@@ -45,15 +39,18 @@ class Survey {
     if (!exists()) this.lacks.push({ source: node.sources?.[field] ?? node.sources?.block, message });
   }
 
-  account(node: Sourced, field: string, name: string | undefined): void {
-    const [database, kind] = field === 'group' ? (['group', 'group'] as const) : (['passwd', 'user'] as const);
-    if (name) this.require(node, field, `this machine has no ${kind} ${name}`, () => isKnown(database, name));
+  async account(node: Sourced, field: string, name: string | undefined): Promise<void> {
+    const [kind, find] = field === 'group' ? ['group', findGroup] : ['user', findUser];
+    const message = `this machine has no ${kind} ${name}`;
+    if (!name || this.#seen.has(message)) return;
+    const found = await find(name);
+    this.require(node, field, message, () => found !== undefined);
   }
 
   path(node: Sourced, field: string, path: string | undefined, jail = ''): void {
     if (!path || !isAbsolute(path) || isBucketPath(path)) return;
     const whole = jail + path;
-    this.require(node, field, `${whole} does not exist (${keywordOf(field)})`, () => existsSync(whole));
+    this.require(node, field, `${whole} does not exist`, () => existsSync(whole));
   }
 
   folderOf(node: Sourced, field: string, file: string | undefined, jail: string): void {
@@ -92,7 +89,6 @@ class Survey {
     for (const table of [mount.handlers, mount.typeHandlers]) {
       for (const program of table ? programsOf(table) : []) this.path(mount, 'external', program, jail);
     }
-    this.account(mount, 'scriptUser', mount.scriptUser);
   }
 }
 
@@ -100,7 +96,7 @@ const programsOf = memoByIdentity((handlers: Record<string, Handler>) =>
   Object.values(handlers).flatMap((handler) => ('external' in handler ? handler.external.trim().split(' ', 1) : [])),
 );
 
-export function lacksOf(config: Config): Lack[] {
+export async function lacksOf(config: Config): Promise<Lack[]> {
   const survey = new Survey();
   const { user, allowRoot, rootDirectory = '' } = config;
   const jail = trimSlashes(rootDirectory);
@@ -108,8 +104,8 @@ export function lacksOf(config: Config): Lack[] {
   if (allowRoot && (!user || user === 'root' || user === '0')) {
     survey.require(config, 'user', 'started as root, this server stays root; name an unprivileged user', () => false);
   }
-  survey.account(config, 'user', user);
-  survey.account(config, 'group', config.group);
+  await survey.account(config, 'user', user);
+  await survey.account(config, 'group', config.group);
   survey.path(config, 'rootDirectory', rootDirectory);
   survey.path(config, 'coreDirectory', config.coreDirectory, jail);
   for (const field of ['log', 'errorLog', 'pidFile'] as const) survey.folderOf(config, field, config[field], logJail);
@@ -119,6 +115,7 @@ export function lacksOf(config: Config): Lack[] {
   }
   for (const mount of mountsOf(config)) {
     survey.mount(mount, jail);
+    await survey.account(mount, 'scriptUser', mount.scriptUser);
     if (mount.childLog !== config.errorLog) survey.folderOf(mount, 'childLog', mount.childLog, logJail);
   }
   return survey.lacks;

@@ -17,7 +17,7 @@ function counted(count: number, noun: string): string {
   return `${count || 'no'} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-export function run(words: string[]): void {
+export async function run(words: string[]): Promise<void> {
   const parser = command('check', 'Check a config, and list what will differ from its original server.', [
     'anyhttpd check anyhttpd.conf',
     'anyhttpd check --dialect hydra site.conf',
@@ -28,7 +28,7 @@ export function run(words: string[]): void {
   const source = sourceOfFile(parser.processedArgs[0], parser.opts().dialect);
   const { config, diagnostics, dialect } = compileSource(source);
   const faults = withMissingAs('warning', diagnostics).filter(({ severity }) => severity !== 'note');
-  const lacks = config ? lacksOf(config) : [];
+  const lacks = config ? await lacksOf(config) : [];
   for (const fault of faults) warnOnStandardError(formatDiagnostic(fault));
   for (const lack of lacks)
     warnOnStandardError(escapeControls(`${lack.source ?? source.file}: warning: ${lack.message}`));

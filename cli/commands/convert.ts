@@ -3,6 +3,13 @@ import { printConfig } from '../../core/config/print.ts';
 import { command } from '../command.ts';
 import { DIALECT_OPTION, loadConfig, readConfigFile, sourceOfFile, warnOnStandardError } from '../load-config.ts';
 
+/** Plain values first, then by name, so that equal configs give equal text. */
+function inStableOrder(_: string, value: unknown): unknown {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+  const rank = ([name, entry]: [string, unknown]): string => `${typeof entry === 'object' ? 1 : 0}${name}`;
+  return Object.fromEntries(Object.entries(value).sort((left, right) => (rank(left) < rank(right) ? -1 : 1)));
+}
+
 export function run(words: string[]): void {
   const parser = command('convert', 'Print a config of any dialect in the native language.', [
     'anyhttpd convert /etc/boa/boa.conf > anyhttpd.conf',
@@ -15,6 +22,6 @@ export function run(words: string[]): void {
   const { json, dialect } = parser.opts<{ json?: true; dialect?: string }>();
   const config = loadConfig(sourceOfFile(parser.processedArgs[0], dialect), warnOnStandardError, 'warning');
   process.stdout.write(
-    json ? `${JSON.stringify(withoutSources(config), undefined, 2)}\n` : printConfig(config, readConfigFile),
+    json ? `${JSON.stringify(withoutSources(config), inStableOrder, 2)}\n` : printConfig(config, readConfigFile),
   );
 }

@@ -42,7 +42,7 @@ describe('check', () => {
     ]) {
       expect(stderr).toContain(lack);
     }
-    if (process.platform === 'linux') expect(stderr).toContain('no user no-such-user');
+    expect(stderr).toContain('no user no-such-user');
   });
 
   it.each([
@@ -66,8 +66,8 @@ describe('convert', () => {
     expect(text).toContain('AllowRoot On');
     expect(text).toContain(`TypesFile ${join(cwd, 'mime.types')}`);
     expect(text).not.toContain('TypeTable');
-    expect(JSON.parse(await convert(['--json', '-'], text))).toEqual(JSON.parse(json));
-    expect(await convert(['-'], json)).toBe(text);
+    expect(await convert(['--json', '-'], text)).toBe(json);
+    expect(await convert(['--json', '-'], json)).toBe(json);
   });
 
   it('prints nothing for a config with errors', async () => {

@@ -77,6 +77,10 @@ describe('thttpd', () => {
     expect(mountsIn('dir=/a*b')[1]).toMatchObject({ locations: ['/a*b'], literalPaths: true });
   });
 
+  it('warns that quotes are literal', () => {
+    expect(said('warning', 'dir="/www"')).toEqual([expect.stringContaining('1:5: thttpd has no quoting')]);
+  });
+
   it('skips bad throttle lines, and says why', () => {
     const options = { files: { '/t': 'a 10\nb\nc fast\nd 1\u20132\n' } };
     expect(configOf('throttles=/t', options).throttles).toEqual([{ pattern: 'a', minimum: 0, maximum: 10 }]);

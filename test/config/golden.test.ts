@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { describe, expect, it } from 'vitest';
 import { formatDiagnostic } from '../../core/config/diagnostics.ts';
 import { printConfig } from '../../core/config/print.ts';
+import { SAVED_FORMS } from '../text/saved-forms.ts';
 import { compiled, configOf, expectRoundTrip } from './support.ts';
 
 // To add a case, add golden/NAME.conf and run `npx vitest run test/config -u`; then read NAME.expected.
@@ -13,21 +14,11 @@ const files = {
   '/etc/site/throttles': '# caf\u00e9\n**.mpg|**.avi 20000 # films\n\n** 2000-100000\n',
 };
 
-const utf16 = (text) => Buffer.from(text, 'utf16le');
-const SAVED = {
-  CRLF: (text) => text.replaceAll('\n', '\r\n'),
-  CR: (text) => text.replaceAll('\n', '\r'),
-  'a byte order mark': (text) => Buffer.from(`\ufeff${text}`),
-  'UTF-16LE and CRLF': (text) => utf16(`\ufeff${text.replaceAll('\n', '\r\n')}`),
-  'UTF-16BE': (text) => utf16(`\ufeff${text}`).swap16(),
-  'UTF-16 without a mark': utf16,
-  'Latin-1': (text) => Buffer.from(`# \u00e9t\u00e9\n${text}`, 'latin1'),
-  'no final newline': (text) => text.trimEnd(),
-  'blank lines': (text) => `\n${text.replaceAll('\n', '\n \n\n')}`,
-  'trailing blanks': (text) => text.replaceAll('\n', ' \t \n'),
-  tabs: (text) => text.replace(/^(\w+) /gm, '\t$1\t\t'),
-  'a final Ctrl-Z': (text) => `${text}\x1a`,
-};
+const SAVED = [
+  ...SAVED_FORMS,
+  ['tabs', (text) => text.replace(/^(\w+) /gm, '\t$1\t\t')],
+  ['a final Ctrl-Z', (text) => `${text}\x1a`],
+];
 
 describe.each(readdirSync(folder).filter((name) => name.endsWith('.conf')))('%s', (name) => {
   const text = readFileSync(folder + name, 'utf8');
@@ -49,7 +40,7 @@ describe.each(readdirSync(folder).filter((name) => name.endsWith('.conf')))('%s'
     expect(configOf(printed, { files })).toEqual(config);
   });
 
-  it.each(Object.entries(SAVED))('means the same when it and its files are saved with %s', (_, save) => {
+  it.each(SAVED)('means the same when it and its files are saved as %s', (_, save) => {
     const saved = Object.fromEntries(Object.entries(files).map(([path, content]) => [path, save(content)]));
     expect(configOf(save(text), { files: saved })).toEqual(configOf(text, { files }));
   });

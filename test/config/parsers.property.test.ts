@@ -6,7 +6,8 @@ import { DIALECTS } from '../../core/config/context.ts';
 import { formatDiagnostic } from '../../core/config/diagnostics.ts';
 import { VOCABULARIES } from '../../core/config/mathopd/vocabulary.ts';
 import { FLAGS, OPTION_NAMES } from '../../core/config/thttpd/options.ts';
-import { compiled, expectRoundTrip, FUZZ_TIMEOUT, FUZZING } from './support.ts';
+import { holds } from '../support/properties.ts';
+import { compiled, expectRoundTrip, FUZZ_TIMEOUT } from './support.ts';
 
 const folder = new URL('golden/', import.meta.url);
 const samples = readdirSync(folder)
@@ -48,7 +49,7 @@ it(
   () => {
     const dialect = fc.constantFrom(undefined, ...DIALECTS);
     const options = fc.record({ dialect, flags: fc.array(word, { maxLength: 2 }) });
-    fc.assert(fc.property(content, options, expectVerdict), FUZZING);
+    holds(fc.property(content, options, expectVerdict), 300);
   },
   FUZZ_TIMEOUT,
 );
@@ -57,7 +58,7 @@ it(
   'does so for damaged configs, whatever their types and throttle files hold',
   () => {
     const options = content.map((file) => ({ readFile: () => file }));
-    fc.assert(fc.property(damaged, options, expectVerdict), FUZZING);
+    holds(fc.property(damaged, options, expectVerdict), 300);
   },
   FUZZ_TIMEOUT,
 );

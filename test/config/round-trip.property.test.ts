@@ -3,7 +3,8 @@ import { it } from 'vitest';
 import { checkText, Fault } from '../../core/config/checks.ts';
 import { GLOBAL, MOUNT, POLICY, SANITIZING, SERVER, TUNING, VIRTUAL } from '../../core/config/keywords.ts';
 import { validateConfig } from '../../core/config/validate.ts';
-import { expectRoundTrip, FUZZ_TIMEOUT, FUZZING } from './support.ts';
+import { holds } from '../support/properties.ts';
+import { expectRoundTrip, FUZZ_TIMEOUT } from './support.ts';
 
 // Configs are drawn from the keyword table, so a new keyword is covered as soon as it is there.
 
@@ -120,6 +121,6 @@ function valid(value) {
 
 it(
   'prints every valid Config as text that compiles to the same Config',
-  () => fc.assert(fc.property(config.map(valid).filter(Boolean), expectRoundTrip), FUZZING),
+  () => holds(fc.property(config.map(valid).filter(Boolean), expectRoundTrip), 300),
   FUZZ_TIMEOUT,
 );

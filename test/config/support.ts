@@ -38,6 +38,5 @@ export function expectRoundTrip(config) {
   expect(configOf(JSON.stringify(config))).toEqual(withoutSources(config));
 }
 
-export const FUZZING = { numRuns: Number(process.env.FUZZ_RUNS ?? 300), seed: Number(process.env.FUZZ_SEED ?? 1) };
 /** A long fuzzing run takes as long as it takes. */
 export const FUZZ_TIMEOUT = process.env.FUZZ_RUNS ? 0 : 60_000;

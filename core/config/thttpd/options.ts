@@ -85,6 +85,8 @@ function isValued(name: string): name is Valued {
 function setValue({ report }: Context, options: Options, name: Valued, value: Word): void {
   const rule = VALUED[name];
   const number = /^-?\d+$/.test(value.text) ? Number(value.text) : undefined;
+  if (name !== 'p3p' && /^["']/.test(value.text))
+    report.warn(value, 'thttpd has no quoting, so this quote is part of the value');
   // An empty value is how a start script says "none".
   if (value.text === '' && name === 'charset') options[name] = value;
   else if (value.text === '' && (name === 'p3p' || name.endsWith('pat'))) delete options[name];
