@@ -108,8 +108,11 @@ async function sync(file: string, flags: Flags): Promise<void> {
       signal: interruption.signal,
       prefix: layout.prefix,
       deletes: flags.delete === true,
-      // A disk that is not mounted must not empty the bucket.
-      spared: [...found.missing.map((path) => keyOf(layout, path)), ...(keysNamedIn(config).get(bucket) ?? [])],
+      // A disk that is not mounted, or a folder that cannot be read, must not empty the bucket.
+      spared: [
+        ...[...found.missing, ...found.closed].map((path) => keyOf(layout, path)),
+        ...(keysNamedIn(config).get(bucket) ?? []),
+      ],
       guardNames: guardNamesOf(config),
     }).finally(() => progress.clear());
     process.stdout.write(summaryOf(tally, flags));

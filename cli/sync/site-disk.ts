@@ -1,7 +1,7 @@
 import { closeSync, lstatSync, openSync, readdirSync, readlinkSync, readSync, statSync } from 'node:fs';
 import type { FileInfo } from '../../core/routing/questions.ts';
 import { nameFromOctets } from '../../core/text/names.ts';
-import { childOf, parentOf, trimSlashes } from '../../core/text/paths.ts';
+import { childOf, parentOf, relativeTo, trimSlashes } from '../../core/text/paths.ts';
 import { diskPath, errorCode, infoOf, resolveOnDisk } from '../../storage/disk-facts.ts';
 import { ENTER, READ, type Rights } from './rights.ts';
 
@@ -42,6 +42,15 @@ export class SiteDisk {
       if (ABSENT.includes(errorCode(error))) return undefined;
       throw error;
     }
+  }
+
+  /** Whether the User can get from the real folder `start` to `real`, which a link may have put elsewhere. */
+  mayReach(real: string, start: string): boolean {
+    for (let folder = parentOf(real); relativeTo(folder, start) === undefined; folder = parentOf(folder)) {
+      if (folder === '/') break;
+      if (!this.#rights(statSync(diskPath(this.#jail + folder)), ENTER)) return false;
+    }
+    return true;
   }
 
   names({ file }: Sighting): string[] {

@@ -5,6 +5,7 @@ import { isScript, kindOf } from '../../core/routing/types.ts';
 import { Visit } from '../../core/routing/visit.ts';
 import { childOf, isBucketPath, nameOf, parentOf, relativeTo, resolvePath } from '../../core/text/paths.ts';
 import { MARKER_NAME } from '../../storage/bucket/layout.ts';
+import { errorCode } from '../../storage/disk-facts.ts';
 import { expand, fixedPartOf, type NamedPath, namedPaths } from './named-paths.ts';
 import { type Rights, rightsOf } from './rights.ts';
 import { secretFinder } from './secrets.ts';
@@ -28,6 +29,8 @@ export interface Survey {
   notes: string[];
   /** Locations that are not on this machine. */
   missing: string[];
+  /** What whoever runs the upload may not look into. */
+  closed: string[];
 }
 
 const NO_REQUEST = {
@@ -39,10 +42,13 @@ class Surveyor {
   readonly items = new Map<string, Item>();
   readonly notes = new Set<string>();
   readonly missing = new Set<string>();
+  readonly closed = new Set<string>();
   readonly #plan: Plan;
   readonly #disk: SiteDisk;
   readonly #secretOf: (seen: Sighting) => string | undefined;
   readonly #done = new Set<string>();
+  /** The real folder that the current Location starts from. */
+  #top = '/';
 
   constructor(config: Config, configFile: string, rights: Rights) {
     this.#plan = planOf(config);
@@ -53,7 +59,9 @@ class Surveyor {
   take(named: NamedPath): void {
     const { mount, purpose } = named;
     const top = resolvePath('/', fixedPartOf(named.template));
-    if (purpose === 'location' && !this.#disk.look(top)) this.missing.add(top);
+    const real = this.#disk.look(top)?.real;
+    if (purpose === 'location' && !real) this.missing.add(top);
+    this.#top = real ?? top;
     for (const path of expand(this.#disk, named)) {
       if (!this.#isNew(purpose, mount, path)) continue;
       const seen = this.#disk.look(path);
@@ -100,7 +108,7 @@ class Surveyor {
 
   /** One that cannot be read must be there all the same, or what it guards would lie open. */
   #takePassword(path: string): void {
-    const seen = this.#isNew('guard', undefined, path) ? this.#disk.look(path) : undefined;
+    const seen = this.items.get(path)?.role === 'password' ? undefined : this.#disk.look(path);
     if (!seen) return;
     const usable = seen.info.kind === 'file' && seen.info.readable;
     const reason = usable ? undefined : `the password file ${path} cannot be read, so all that it guards is refused`;
@@ -124,9 +132,22 @@ class Surveyor {
 
   /** `above` has the real folders that lead here, to notice a loop by. */
   #walk(visit: Visit, path: string, above: string[]): void {
+    try {
+      const seen = this.#isNew(visit.tree, visit.mount, path) ? this.#disk.look(path) : undefined;
+      if (seen && !this.#disk.mayReach(seen.real, above.at(-1) ?? this.#top)) {
+        seen.info.readable = seen.mayEnter = false;
+      }
+      if (seen) this.#takeEntry(visit, path, seen, above);
+    } catch (error) {
+      // An entry's password file is looked for first, so nothing that it guards has been taken.
+      if (errorCode(error) !== 'EACCES') throw error;
+      this.closed.add(path);
+      this.notes.add(`${path} is closed to the user who runs this`);
+    }
+  }
+
+  #takeEntry(visit: Visit, path: string, seen: Sighting, above: string[]): void {
     const { policy } = visit;
-    const seen = this.#isNew(visit.tree, visit.mount, path) ? this.#disk.look(path) : undefined;
-    if (!seen) return;
     const real = this.#realOf(visit, seen);
     const isFolder = seen.info.kind === 'directory';
     const relative = real === undefined || real === path ? '' : relativeTo(visit.tree, real);
@@ -171,5 +192,5 @@ export async function survey(config: Config, configFile: string): Promise<Survey
   });
   // Inside a folder that is there, a missing Location is no more than a missing file.
   const missing = [...surveyor.missing].filter((path) => !surveyor.items.has(parentOf(path)));
-  return { items, notes: [...surveyor.notes], missing };
+  return { items, notes: [...surveyor.notes], missing, closed: [...surveyor.closed] };
 }

@@ -1,5 +1,7 @@
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
-import { afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { S3Client } from '@aws-sdk/client-s3';
+import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
+import { presign } from '../../adapters/lambda/presign.ts';
 import { createBufferedHandler, createStreamingHandler } from '../../dist/lambda.js';
 import { until } from '../support/client.ts';
 import { login, makeSite, PASSWORD_LINE, plainConfig, s3 } from './site.ts';
@@ -143,6 +145,17 @@ describe('the Lambda library', () => {
     expect(await handler(event('/a.txt'))).toMatchObject({ statusCode: 200, body: btoa('own'), isBase64Encoded: true });
     expect((await handler(event('/other/a.txt'))).body).toBe(btoa('other'));
     await expect(handler({ Records: [] })).rejects.toThrow(/Function URL/);
+  });
+
+  it('signs a URL as @aws-sdk/s3-request-presigner 3.1184.0 does', async () => {
+    const credentials = { accessKeyId: 'a', secretAccessKey: 'b', sessionToken: 't/+=' };
+    const checksums = { requestChecksumCalculation: 'WHEN_REQUIRED', responseChecksumValidation: 'WHEN_REQUIRED' };
+    const endpoint = 'http://127.0.0.1:1';
+    const client = new S3Client({ region: 'eu-west-1', endpoint, forcePathStyle: true, credentials, ...checksums });
+    const input = { Bucket: 'mine', Key: "a b+é/(x)*'%41.png", ResponseContentType: 'text/html; charset=utf-8' };
+    vi.setSystemTime(1.7e12);
+    const url = await presign(client, input).finally(vi.useRealTimers);
+    expect(url).toContain('X-Amz-Signature=4fd5f23301bc28bb527bfd07f46b5dac97273c3f19c92d38b864870901623187');
   });
 
   it('says that streaming needs the runtime', () => {

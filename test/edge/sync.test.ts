@@ -1,4 +1,4 @@
-import { chmodSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { afterEach, describe, expect, it } from 'vitest';
 import { until } from '../support/client.ts';
 import { addFiles } from '../support/files.ts';
@@ -92,11 +92,13 @@ describe('sync', () => {
       'www/mine.txt': { content: 'SECRET', mode: 0o600 },
       'www/shut/': { mode: 0o700 },
       'www/shut/file.txt': 'SECRET',
+      'www/into-shut.txt': { link: 'shut/file.txt' },
     });
     const { stderr } = await site.sync();
     expect(await texts(site)).toEqual({
       'www/errors-explained.txt': 'public',
       'www/tls.crt': 'public',
+      'www/into-shut.txt': '',
       ...{ 'www/cgi-bin/run': '', 'www/page.php': '', 'www/page.php.gz': '', 'www/source.txt': '', 'www/mine.txt': '' },
     });
     expect(stderr).toContain('forgotten.pem is a private key');
@@ -188,6 +190,21 @@ describe('sync', () => {
     await site.sync();
     expect(Object.keys(await texts(site))).toEqual(['any/c.test/htdocs/x.txt', 'named/a.test/x.txt']);
   });
+
+  itNeeds('root', 'setpriv')(
+    'passes over a folder that its own user may not read, and keeps what the bucket has of it',
+    async () => {
+      const files = { 'www/a.txt': 'a', 'www/closed/': { mode: 0o700 }, 'www/closed/b.txt': 'b' };
+      const site = await makeSite(plainConfig('DirectoryUserFile .htpasswd'), files);
+      await site.sync();
+      // Root without the capabilities that override modes.
+      chownSync(`${site.root}/www/closed`, 1, 1);
+      const prefix = ['setpriv', '--bounding-set=-dac_override,-dac_read_search'];
+      const { code, stderr } = await run([...site.syncWords, '--delete'], { env: s3.env, prefix });
+      expect([code, stderr]).toEqual([0, expect.stringContaining('www/closed is closed to the user who runs this')]);
+      expect(await texts(site)).toEqual({ 'www/a.txt': 'a', 'www/closed/b.txt': 'b' });
+    },
+  );
 
   itNeeds('script')('draws a bar on a terminal', async () => {
     const site = await makeSite(plainConfig(), { 'www/a.txt': 'a' });
