@@ -14,6 +14,7 @@ const LINK_NAMES = new Map([
 ]);
 
 async function main(): Promise<void> {
+  if (process.argv[2]?.startsWith('--role=')) return (await import('./daemon.ts')).runAsChild();
   const linked = LINK_NAMES.get(basename(process.argv[1] ?? ''));
   const words = [...(linked ? [linked] : []), ...process.argv.slice(2)];
   const [name = '', ...rest] = words;

@@ -69,7 +69,9 @@ function requestVariables(visit: Visit, script: ScriptAction, contentLength: num
   const { request, policy, query } = visit;
   const variants = policy.scriptVariables;
   const withQuery = query !== undefined && !variants.includes('UriWithoutQuery');
-  const fallback = contentLength !== undefined && variants.includes('DefaultContentType') && policy.handlers['*'];
+  const fallback = policy.handlers['*'];
+  const defaultType = fallback && 'type' in fallback ? fallback.type : 'text/plain';
+  const needsType = contentLength !== undefined && variants.includes('DefaultContentType');
   const claimsBasic = variants.includes('AuthTypeAlways') && visit.header('authorization') !== undefined;
   return {
     GATEWAY_INTERFACE: 'CGI/1.1',
@@ -87,7 +89,7 @@ function requestVariables(visit: Visit, script: ScriptAction, contentLength: num
     REDIRECT_STATUS: String(script.errorStatus ?? 200),
     HTTPS: visit.secure ? 'on' : undefined,
     CONTENT_LENGTH: contentLength?.toString(),
-    CONTENT_TYPE: visit.header('content-type') ?? (fallback && 'type' in fallback ? fallback.type : undefined),
+    CONTENT_TYPE: visit.header('content-type') ?? (needsType ? defaultType : undefined),
     AUTH_TYPE: visit.user || claimsBasic ? 'Basic' : undefined,
     REMOTE_USER: nameToOctets(visit.user) || undefined,
   };

@@ -1,0 +1,135 @@
+import { mountsOf } from '../../../core/config/canonical.ts';
+import { settingsOf } from '../../../core/config/defaults.ts';
+import type { Config } from '../../../core/config/model.ts';
+import { messageOf } from '../../../storage/storage.ts';
+import { ignore } from '../errors.ts';
+import { kindOfLog } from '../logs/destinations.ts';
+import { readKeys } from '../net/key-ring.ts';
+import { linux } from '../system/linux.ts';
+import { keepFromChildren } from '../system/passing.ts';
+import { findIdentity } from './identity.ts';
+import { Keeper } from './keeper.ts';
+import { Primary } from './primary.ts';
+import {
+  type Assignment,
+  FIRST_LISTENER,
+  type Host,
+  type Link,
+  linkToParent,
+  type Options,
+  startRole,
+} from './roles.ts';
+import { Serving } from './serving.ts';
+import { handleSignals, isEnding, type SignalAction } from './signals.ts';
+import { runSingle } from './single.ts';
+
+const NEEDS_CALLS = 'needs the optional dependency koffi, on 64-bit Linux';
+
+/** Refuses what would be less safe without the system calls, and warns of what would only be slower. */
+function checkPortable(config: Config, warn: (text: string) => void): void {
+  const { stayRoot, numProcesses } = settingsOf(config);
+  const mounts = mountsOf(config);
+  if (stayRoot && mounts.some((mount) => mount.scriptUser || mount.runScriptsAsOwner)) {
+    throw new Error(`running scripts as another user ${NEEDS_CALLS}`);
+  }
+  if (mounts.some((mount) => mount.scriptCpuLimit || mount.scriptDataLimit)) {
+    throw new Error(`a limit on a script's processor time or memory ${NEEDS_CALLS}`);
+  }
+  if (numProcesses > 1) warn(`warning: one process serves instead of ${numProcesses}; more ${NEEDS_CALLS}`);
+  if (config.servers.some((server) => server.sendBuffer || server.receiveBuffer)) {
+    warn(`warning: the sockets keep the system's buffer sizes; setting them ${NEEDS_CALLS}`);
+  }
+}
+
+async function runHere(host: Host, options: Options, config: Config): Promise<void> {
+  const early: SignalAction[] = [];
+  let act = (action: SignalAction): void => void (early.includes(action) || early.push(action));
+  handleSignals(options.signals, (action) => act(action));
+  const settings = settingsOf(config);
+  const identity = await findIdentity(settings);
+  const loaded = { config, keys: readKeys(config) };
+  if (settings.numProcesses > 1 && linux) {
+    if (settings.umask >= 0) process.umask(settings.umask);
+    const gathered = await Primary.gather(loaded);
+    const primary = new Primary(host, options, loaded, identity);
+    await primary.start(gathered);
+    act = (action) => primary.act(action);
+  } else act = await runSingle(host, options, loaded, identity);
+  for (const action of early) act(action);
+}
+
+/** Settles once the server listens, in this process or in one that lives on without it. */
+export async function startDaemon(
+  host: Host,
+  options: Options,
+  background: boolean,
+  warn: (text: string) => void,
+): Promise<void> {
+  const config = host.load(options.source, warn);
+  if (!linux) checkPortable(config, warn);
+  if (!background) return runHere(host, options, config);
+  const { log, errorLog } = settingsOf(config);
+  const writesHere = options.echoErrors || [log, errorLog].some((destination) => kindOfLog(destination) === 'standard');
+  const child = startRole(
+    host,
+    { ...options, config, keys: {}, role: 'background' },
+    { output: writesHere ? 'inherit' : 'ignore' },
+  );
+  await child.started;
+  child.process.disconnect();
+  child.process.unref();
+}
+
+async function runKeeper(host: Host, { source, config }: Assignment, parent: Link): Promise<void> {
+  const settings = settingsOf(config);
+  if (settings.umask >= 0) process.umask(settings.umask);
+  const keeper = new Keeper(host, source, config, await findIdentity(settings));
+  const { answers, leave } = keeper.attend();
+  parent.answers = { ...answers, reread: () => keeper.reread(), adopt: () => keeper.adopt() };
+  handleSignals({}, ignore);
+  process.on('disconnect', () => {
+    leave();
+    process.exit();
+  });
+}
+
+async function runWorker(assignment: Assignment, parent: Link): Promise<void> {
+  const { config, pid, speaks = false } = assignment;
+  const listeners = config.servers.map((_, index) => FIRST_LISTENER + index);
+  for (const listener of listeners) keepFromChildren(listener);
+  const serving = new Serving(assignment, {
+    ...assignment,
+    identity: await findIdentity(settingsOf(config)),
+    keeper: parent,
+    pid,
+    speaks,
+    listeners,
+    relay: (destination, purpose, text) => parent.call('log', { destination, purpose, text }),
+  });
+  serving.engine.allStatistics = () => parent.call('allStatistics', undefined);
+  parent.answers = {
+    act: (action) => void serving.act(action),
+    reconfigure: (loaded) => serving.reconfigure(loaded).then(() => undefined),
+    statistics: () => serving.engine.statistics(),
+    report: (text) => void serving.report(text),
+  };
+  // A service manager signals every process; the others are the primary's to pass on.
+  handleSignals(assignment.signals, (action) => void (isEnding(action) && serving.act(action)));
+  process.on('disconnect', () => void serving.act('stop'));
+  await serving.start(assignment);
+}
+
+/** The main function of a process that the daemon has started. */
+export async function runRole(host: Host): Promise<void> {
+  const parent = linkToParent();
+  const assignment = await parent.call('assignment', undefined);
+  const { role, config, source, signals, echoErrors, debug } = assignment;
+  try {
+    if (role === 'background') await runHere(host, { source, signals, echoErrors, debug }, config);
+    else await (role === 'keeper' ? runKeeper(host, assignment, parent) : runWorker(assignment, parent));
+    await parent.call('started', undefined).catch(ignore);
+  } catch (error) {
+    await parent.call('started', messageOf(error)).catch(ignore);
+    process.exit(1);
+  }
+}

@@ -1,0 +1,33 @@
+import { settingsOf } from '../../../core/config/defaults.ts';
+import type { Config } from '../../../core/config/model.ts';
+import { serverSettingsOf } from '../net/doors.ts';
+import { endpointOf } from '../net/listener.ts';
+
+const FIXED = [
+  'rootDirectory',
+  'coreDirectory',
+  'user',
+  'group',
+  'supplementaryGroups',
+  'stayRoot',
+  'allowRoot',
+  'pidFile',
+  'numProcesses',
+  'openLogsEarly',
+  'umask',
+] as const;
+const FIXED_FOR_SOCKET = ['backlog', 'receiveBuffer', 'sendBuffer', 'ipv6Only', 'noDelay'] as const;
+
+/** Refuses a reload that would leave some of the new config without effect. */
+export function checkReloadable(running: Config, next: Config): void {
+  const [before, after] = [settingsOf(running), settingsOf(next)];
+  const [oldServers, newServers] = [serverSettingsOf(running), serverSettingsOf(next)];
+  const changed: string[] = FIXED.filter((name) => before[name] !== after[name]);
+  for (const server of newServers) {
+    const old = oldServers.find((other) => endpointOf(other) === endpointOf(server));
+    if (old) changed.push(...FIXED_FOR_SOCKET.filter((name) => old[name] !== server[name]));
+  }
+  const sameSockets = oldServers.map(endpointOf).join() === newServers.map(endpointOf).join();
+  if (before.numProcesses > 1 && !sameSockets) changed.push('the addresses or ports of several processes');
+  if (changed.length > 0) throw new Error(`a change of ${[...new Set(changed)].join(', ')} needs a restart`);
+}

@@ -1,0 +1,124 @@
+import type { ChildProcess } from 'node:child_process';
+import { closeSync } from 'node:fs';
+import type { Circumstances } from '../../../core/cgi/environment.ts';
+import type { Config } from '../../../core/config/model.ts';
+import type { Statistics } from '../../../core/http/statistics.ts';
+import type { Request } from '../../../core/routing/request.ts';
+import type { Purpose } from '../logs/logs.ts';
+import type { KeyRing } from '../net/key-ring.ts';
+import type { Exit } from '../scripts/launch.ts';
+import { linux } from '../system/linux.ts';
+import { keepFromChildren, openPassage } from '../system/passing.ts';
+import { type Answers, Channel, type Descriptor } from './channel.ts';
+import type { SignalAction, SignalMap } from './signals.ts';
+
+// The processes of a daemon, and what they may ask of each other.
+
+export type Role = 'background' | 'keeper' | 'worker';
+
+const PASSAGE = 4;
+/** Where a worker finds its listening sockets. */
+export const FIRST_LISTENER = 5;
+
+export interface Options {
+  /** Plain JSON that `Host.load` makes a config from. */
+  source: unknown;
+  signals: SignalMap;
+  echoErrors?: boolean | undefined;
+  debug?: boolean | undefined;
+}
+
+/** What the daemon needs from the program around it, which alone knows the dialects. */
+export interface Host {
+  load(source: unknown, warn: (text: string) => void): Config;
+  /** The files that loading reads, as far as the source itself tells. */
+  filesOf(source: unknown): string[];
+  /** The words after `node` that start this program in a role. */
+  wordsFor(role: Role): string[];
+}
+
+export interface Loaded {
+  config: Config;
+  keys: KeyRing;
+}
+
+export interface Assignment extends Options, Loaded {
+  role: Role;
+  /** For the pid file, in the one worker that writes it. */
+  pid?: number | undefined;
+  /** This worker logs what concerns all of them. */
+  speaks?: boolean;
+}
+
+export type Calls = {
+  assignment: [undefined, Assignment];
+  /** With the reason, if the start failed. */
+  started: [string | undefined, undefined];
+
+  /** Of a keeper. */
+  reread: [undefined, Loaded & { warnings: string[] }];
+  adopt: [undefined, undefined];
+  readKeys: [undefined, KeyRing];
+  openLog: [string, Descriptor];
+  openSpool: [undefined, Descriptor];
+  spawn: [{ request: Omit<Request, 'headers'>; circumstances: Circumstances }, number];
+  awaitExit: [number, Exit];
+  kill: [{ script: number; signal: 'SIGTERM' | 'SIGKILL' }, undefined];
+
+  /** Of the primary. */
+  log: [{ destination: string; purpose: Purpose; text: string }, undefined];
+  allStatistics: [undefined, Statistics];
+
+  /** Of a worker. */
+  act: [SignalAction, undefined];
+  reconfigure: [Loaded, undefined];
+  statistics: [undefined, Statistics];
+  report: [string, undefined];
+};
+
+export type Link = Channel<Calls, Calls>;
+
+export interface Child {
+  process: ChildProcess;
+  link: Link;
+  /** Fails with the child's reason. */
+  started: Promise<void>;
+}
+
+export function startRole(
+  host: Host,
+  assignment: Assignment,
+  {
+    answers = {},
+    listeners = [],
+    output = 'inherit',
+  }: { answers?: Answers<Calls>; listeners?: number[]; output?: 'inherit' | 'ignore' } = {},
+): Child {
+  const { spawn } = process.getBuiltinModule('node:child_process');
+  const [ours, theirs] = linux ? openPassage() : [];
+  const child = spawn(process.execPath, host.wordsFor(assignment.role), {
+    stdio: ['ignore', output, output, 'ipc', theirs ?? 'ignore', ...listeners],
+    // Signals from the terminal are for the first process to pass on.
+    detached: true,
+    windowsHide: true,
+  });
+  if (theirs !== undefined) closeSync(theirs);
+  const link: Link = new Channel(child, ours);
+  const started = new Promise<void>((resolve, reject) => {
+    link.answers = {
+      ...answers,
+      assignment: () => assignment,
+      started: (failure) => void (failure === undefined ? resolve() : reject(new Error(failure))),
+    };
+    child.on('error', reject).on('exit', (code, signal) => {
+      reject(new Error(`the ${assignment.role} process ended as it started (${signal ?? `status ${code}`})`));
+    });
+  });
+  return { process: child, link, started };
+}
+
+export function linkToParent(): Link {
+  if (!process.connected) throw new Error('this option is for the server to start its own processes with');
+  if (linux) keepFromChildren(PASSAGE);
+  return new Channel(process, linux && PASSAGE);
+}

@@ -1,0 +1,154 @@
+import { closeSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { settingsOf } from '../../../core/config/defaults.ts';
+import type { Settings } from '../../../core/config/model.ts';
+import { dumpText } from '../../../core/pages/dump.ts';
+import { Engine } from '../engine.ts';
+import { describeError, ignore } from '../errors.ts';
+import { kindOfLog } from '../logs/destinations.ts';
+import { type LogOptions, Logs, logFileName, openLogDescriptor } from '../logs/logs.ts';
+import { openForWriting } from '../logs/open.ts';
+import { statisticsLine } from '../statistics.ts';
+import { enterJail } from '../system/jail.ts';
+import { linux } from '../system/linux.ts';
+import { become, type Identity, isRoot, setGroups } from './identity.ts';
+import { privilegesThrough } from './keeper-client.ts';
+import type { Link, Loaded, Options } from './roles.ts';
+import type { SignalAction } from './signals.ts';
+
+export interface Arrangement extends Options {
+  identity: Identity | undefined;
+  keeper: Link | undefined;
+  /** What to write in the pid file, if this process is the one to. */
+  pid: number | undefined;
+  speaks: boolean;
+  listeners?: number[];
+  relay?: LogOptions['relay'];
+}
+
+function writePidFile({ pidFile }: Settings, pid: number | undefined, owner: Identity | undefined): void {
+  if (!pidFile || pid === undefined) return;
+  const descriptor = openForWriting(pidFile, 'replace', owner);
+  writeFileSync(descriptor, `${pid}\n`);
+  closeSync(descriptor);
+}
+
+function moveTo(what: string, directory: string, move: (directory: string) => void): void {
+  try {
+    move(directory);
+  } catch (error) {
+    throw new Error(`cannot ${what} ${directory}: ${describeError(error)}`);
+  }
+}
+
+/** A thread that is stuck in a write would hold up an ordinary exit for ever. */
+export async function exitAfterLogs(logs: Logs, status: number): Promise<never> {
+  if (!(await logs.close())) process.kill(process.pid, 'SIGKILL');
+  return process.exit(status);
+}
+
+/** The daemon's side of a process that serves: privileges, reloads and what the signals ask for. */
+export class Serving {
+  readonly logs: Logs;
+  readonly engine: Engine;
+  readonly #arrangement: Arrangement;
+  #isConfined = false;
+  #isStopping = false;
+  #statisticsTimer: NodeJS.Timeout | undefined = undefined;
+
+  constructor({ config }: Loaded, arrangement: Arrangement) {
+    const { echoErrors, debug, relay, keeper } = arrangement;
+    this.#arrangement = arrangement;
+    this.logs = new Logs({ echoErrors, debug, relay, openDescriptor: (...given) => this.#openLog(...given) });
+    this.engine = new Engine(config, this.logs);
+    if (keeper && linux) this.engine.scripts.privileges = privilegesThrough(keeper, settingsOf(config));
+  }
+
+  /** Binds as root, gives root up, and only then accepts. */
+  async start({ config, keys }: Loaded): Promise<void> {
+    const { identity, pid, listeners } = this.#arrangement;
+    const settings = settingsOf(config);
+    if (settings.umask >= 0) process.umask(settings.umask);
+    const change = await this.engine.prepare(config, keys, listeners);
+    const openFiles = async (): Promise<void> => {
+      (await this.logs.open(config))();
+      writePidFile(settings, pid, this.#isConfined ? undefined : identity);
+    };
+    if (settings.openLogsEarly) await openFiles();
+    if (identity) setGroups(identity, settings);
+    if (settings.rootDirectory) moveTo('chroot to', settings.rootDirectory, enterJail);
+    if (identity) become(identity);
+    this.#isConfined = true;
+    moveTo('change to', settings.coreDirectory || '/', process.chdir);
+    if (!settings.openLogsEarly) await openFiles();
+    change.commit();
+    this.#scheduleStatistics();
+    process.on('uncaughtException', (error) => this.logs.error(`internal error: ${error?.stack ?? error}`));
+    if (isRoot() && this.#arrangement.speaks) this.logs.error('warning: serving as root');
+  }
+
+  async reconfigure({ config, keys }: Loaded): Promise<void> {
+    const sameConfig = config === this.engine.plan.config;
+    const change = await this.engine.prepare(config, keys);
+    try {
+      if (!sameConfig) (await this.logs.open(config))();
+    } catch (error) {
+      change.abandon();
+      throw error;
+    }
+    change.commit();
+    if (!sameConfig) this.#scheduleStatistics();
+  }
+
+  /** All but the reading of config and keys, which is for whoever got the signal. */
+  async act(action: SignalAction): Promise<void> {
+    const { engine, logs } = this;
+    if (action === 'reopen' || action === 'reload') logs.reopen();
+    else if (action === 'disconnect') engine.disconnect();
+    else if (action === 'debug') logs.toggleDebug();
+    else if (action === 'statistics') logs.error(statisticsLine(await engine.allStatistics()));
+    else if (action === 'dump') await this.#dump();
+    else if (action !== 'ignore') {
+      if (action === 'drain') await engine.drain();
+      if (this.#isStopping) return;
+      this.#isStopping = true;
+      await engine.stop();
+      await exitAfterLogs(logs, action === 'abort' ? 1 : 0);
+    }
+  }
+
+  report(text: string): void {
+    for (const line of text.split('\n')) this.logs.error(line);
+  }
+
+  async #openLog(destination: string, settings: Settings): Promise<number> {
+    const { keeper, identity } = this.#arrangement;
+    const isFile = kindOfLog(destination) === 'file';
+    if (!this.#isConfined && isFile) return openForWriting(logFileName(destination, settings), 'append', identity);
+    if (this.#isConfined && keeper && linux && (settings.openLogsEarly || !isFile)) {
+      return (await keeper.call('openLog', destination)).number;
+    }
+    if (this.#isConfined && settings.openLogsEarly && settings.rootDirectory) {
+      throw new Error(`cannot open ${destination} again from inside the chroot`);
+    }
+    return openLogDescriptor(destination, settings);
+  }
+
+  #scheduleStatistics(): void {
+    const seconds = this.engine.plan.settings.statisticsInterval;
+    clearInterval(this.#statisticsTimer);
+    if (seconds === 0 || !this.#arrangement.speaks) return;
+    this.#statisticsTimer = setInterval(() => void this.act('statistics').catch(ignore), seconds * 1000);
+  }
+
+  async #dump(): Promise<void> {
+    const path = join(tmpdir(), `anyhttpd-${process.pid}-dump.${Date.now()}`);
+    try {
+      writeFileSync(path, dumpText(await this.engine.allStatistics()), { flag: 'wx', mode: 0o600 });
+      this.logs.error(`statistics written to ${path}`);
+    } catch (error) {
+      this.logs.error(`cannot write ${path}: ${describeError(error)}`);
+    }
+  }
+}

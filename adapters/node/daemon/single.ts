@@ -1,0 +1,68 @@
+import { statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { settingsOf } from '../../../core/config/defaults.ts';
+import type { Config } from '../../../core/config/model.ts';
+import { keyFilesOf, readKeys } from '../net/key-ring.ts';
+import type { Identity } from './identity.ts';
+import { isRoot } from './identity.ts';
+import { reread } from './keeper.ts';
+import { reloader } from './reloading.ts';
+import { type Host, type Loaded, type Options, startRole } from './roles.ts';
+import { Serving } from './serving.ts';
+import type { SignalAction } from './signals.ts';
+
+function anyoneMayRead(file: string): boolean {
+  try {
+    for (let path = dirname(file); path !== dirname(path); path = dirname(path)) {
+      if ((statSync(path).mode & 0o001) === 0) return false;
+    }
+    return (statSync(file).mode & 0o004) !== 0;
+  } catch {
+    return false;
+  }
+}
+
+/** A second process costs memory, so there is one only if this one will be unable to do something. */
+function needsKeeper(host: Host, options: Options, config: Config, identity: Identity | undefined): boolean {
+  const { rootDirectory, stayRoot } = settingsOf(config);
+  if (!isRoot()) return false;
+  if (rootDirectory || stayRoot) return true;
+  if (!identity || identity.uid === 0) return false;
+  const reloads = Object.values(options.signals).includes('reload');
+  return keyFilesOf(config).length > 0 || (reloads && !host.filesOf(options.source).every(anyoneMayRead));
+}
+
+/** Serves in this process. Gives what to do on a signal. */
+export async function runSingle(
+  host: Host,
+  options: Options,
+  loaded: Loaded,
+  identity: Identity | undefined,
+): Promise<(action: SignalAction) => void> {
+  const child = needsKeeper(host, options, loaded.config, identity)
+    ? startRole(host, { ...options, config: loaded.config, keys: {}, role: 'keeper' })
+    : undefined;
+  await child?.started;
+  const keeper = child?.link;
+  const serving = new Serving(loaded, { ...options, identity, keeper, pid: process.pid, speaks: true });
+  child?.process.on('exit', () =>
+    serving.report('the privileged process has ended; what needs it fails until a restart'),
+  );
+  await serving.start(loaded);
+  const running = (): Config => serving.engine.plan.config;
+  const reload = reloader({
+    running,
+    reread: async () => keeper?.call('reread', undefined) ?? reread(host, options.source, running()),
+    readKeys: async () => keeper?.call('readKeys', undefined) ?? readKeys(running()),
+    apply: async (next) => {
+      const isNew = next.config !== running();
+      await serving.reconfigure(next);
+      if (isNew) await keeper?.call('adopt', undefined);
+    },
+    report: (text) => serving.report(text),
+  });
+  return (action) => {
+    void serving.act(action);
+    if (action === 'reload' || action === 'reopen') reload(action === 'reload' ? 'config' : 'keys');
+  };
+}

@@ -1,0 +1,24 @@
+import type { Span } from '../../../core/http/reply.ts';
+import type { FileInfo } from '../../../core/routing/questions.ts';
+import { FileChanged, type Storage } from '../../../storage/storage.ts';
+import { ignore } from '../errors.ts';
+import type { Source } from './open-file.ts';
+
+/** Starts the first read at once, so that a failure is known before the head goes out. */
+export async function openInBucket(storage: Storage, path: string, info: FileInfo, first: Span): Promise<Source> {
+  let begun: ReadableStream<Uint8Array> | undefined = await storage.read(path, info, first);
+  return {
+    async *pieces(span: Span): AsyncIterable<Uint8Array> {
+      const stream = begun ?? (await storage.read(path, info, span));
+      begun = undefined;
+      let left = span.length;
+      for await (const piece of stream) {
+        left -= piece.length;
+        if (left < 0) break;
+        yield piece;
+      }
+      if (left !== 0) throw new FileChanged(path);
+    },
+    release: () => void begun?.cancel().catch(ignore),
+  };
+}

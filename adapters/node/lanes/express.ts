@@ -1,0 +1,149 @@
+import type { Socket } from 'node:net';
+import type { Reply } from '../../../core/http/reply.ts';
+import type { Visit } from '../../../core/routing/visit.ts';
+import { now } from '../clock.ts';
+import type { Handler } from '../handler.ts';
+import { type Connection, type Driver, LINGER_SECONDS } from '../net/connections.ts';
+import { OUTPUT, type Wire, type WireUser } from '../net/wire.ts';
+import type { Prepared } from '../prepare.ts';
+import { ExpressOutlet } from './express-outlet.ts';
+import { headEndBytes, headStartBytes } from './head.ts';
+import { type PlainRequest, recognise } from './recognise.ts';
+
+export type HandOver = (connection: Connection, socket: Socket, unread: Buffer) => void;
+
+/** Serves a connection's plain requests straight from the wire, until one comes that is not plain. */
+export class ExpressLane implements WireUser, Driver {
+  readonly #wire: Wire;
+  readonly #connection: Connection;
+  readonly #handler: Handler;
+  readonly #handOver: HandOver;
+  /** What came while a reply was going out. Reading pauses until it is used. */
+  #unread: Buffer | undefined = undefined;
+  #outlet: ExpressOutlet | undefined = undefined;
+  #keepAlive = true;
+  /** The client has said that no request follows. */
+  #finished = false;
+  #ended = false;
+
+  constructor(wire: Wire, connection: Connection, handler: Handler, handOver: HandOver) {
+    this.#wire = wire;
+    this.#connection = connection;
+    this.#handler = handler;
+    this.#handOver = handOver;
+  }
+
+  received(buffer: Buffer, length: number): void {
+    const connection = this.#connection;
+    let at = 0;
+    while (at < length && connection.state === 'waiting') {
+      const request = recognise(buffer, at, length, connection);
+      if (!request) {
+        this.#handOver(connection, this.#wire.detach(), Buffer.from(buffer.subarray(at, length)));
+        return;
+      }
+      if (at > 0) this.#handler.pipelined += 1;
+      at += request.size;
+      this.#finished = !request.keepAlive && at === length;
+      this.#answer(request);
+    }
+    if (at === length || connection.state !== 'busy') return;
+    this.#unread = Buffer.concat([this.#unread ?? new Uint8Array(0), buffer.subarray(at, length)]);
+    this.#wire.pause();
+  }
+
+  ended(): void {
+    this.#ended = true;
+    if (this.#connection.state === 'busy') this.#outlet?.clientEnded();
+    else this.#close();
+  }
+
+  drained(): void {
+    if (this.#outlet) this.#outlet.drained();
+    else this.#next();
+  }
+
+  closed(): void {
+    this.#connection.closed();
+    this.#outlet?.clientLeft();
+  }
+
+  timedOut(): void {
+    this.#wire.destroy();
+  }
+
+  destroy(): void {
+    this.#wire.destroy();
+    this.closed();
+  }
+
+  #answer(request: PlainRequest): void {
+    const connection = this.#connection;
+    const started = now();
+    this.#keepAlive = connection.beginRequest() && request.keepAlive;
+    const visit = this.#handler.visit(request, connection.entrance.plan);
+    const prepared = this.#handler.prepare(visit, started);
+    if (
+      prepared instanceof Promise ||
+      !prepared.reply ||
+      !this.#sendAtOnce(request, prepared, prepared.reply, started)
+    ) {
+      this.#sendInSteps(request, visit, prepared, started);
+    }
+  }
+
+  #sendAtOnce(request: PlainRequest, prepared: Prepared, reply: Reply, started: number): boolean {
+    const { visit, decision, content } = prepared;
+    if (!content || visit.throttles) return false;
+    const connection = this.#connection;
+    const lasting = decision.kind === 'file' && reply.status !== 206 && reply.status < 400 && !decision.content;
+    const start = headStartBytes(reply, lasting && visit.policy.cors.length === 0);
+    const end = headEndBytes(this.#keepAlive, connection.settings, started);
+    const length = start.length + end.length + content.length;
+    if (length > OUTPUT.buffer.length) return false;
+    OUTPUT.buffer.set(start, 0);
+    OUTPUT.buffer.set(end, start.length);
+    OUTPUT.buffer.set(content, start.length + end.length);
+    const isOut = this.#wire.writeOutput(length, !this.#keepAlive);
+    this.#handler.sentAtOnce(prepared, reply, started, request.size, length);
+    if (isOut) this.#next();
+    else connection.allow(connection.settings.timeout);
+    return true;
+  }
+
+  #sendInSteps(request: PlainRequest, visit: Visit, prepared: Prepared | Promise<Prepared>, started: number): void {
+    const connection = this.#connection;
+    const outlet = new ExpressOutlet(this.#wire, connection, request, this.#keepAlive);
+    this.#outlet = outlet;
+    if (this.#ended) outlet.clientEnded();
+    const headers = (): ReturnType<PlainRequest['list']> => request.list();
+    const exchange = { visit, started, connection, outlet, body: undefined, headers, bytesRead: () => request.size };
+    void this.#handler.serve(exchange, prepared).then(() => {
+      this.#outlet = undefined;
+      this.#keepAlive = outlet.keepAlive;
+      this.#next();
+    });
+  }
+
+  /** After a reply. */
+  #next(): void {
+    const connection = this.#connection;
+    const unread = this.#unread;
+    if (connection.state !== 'busy') return;
+    this.#unread = undefined;
+    if (unread) this.#wire.resume();
+    if (this.#keepAlive && (unread || !this.#ended)) {
+      connection.awaitRequest();
+      if (unread) this.received(unread, unread.length);
+    } else if (this.#ended || (this.#finished && !unread)) this.#close();
+    else {
+      connection.beginClosing(LINGER_SECONDS);
+      this.#wire.shutDown();
+    }
+  }
+
+  #close(): void {
+    this.#connection.beginClosing(this.#connection.settings.timeout);
+    this.#wire.close();
+  }
+}

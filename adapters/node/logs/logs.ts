@@ -1,0 +1,220 @@
+import { DEFAULT_SETTINGS, settingsOf } from '../../../core/config/defaults.ts';
+import type { Config, Settings } from '../../../core/config/model.ts';
+import { accessFormatter } from '../../../core/log/access.ts';
+import { FIELDS, type LogEntry, MOMENT_FIELDS, type Moment } from '../../../core/log/fields.ts';
+import { compileTemplate } from '../../../core/log/template.ts';
+import { formatTime } from '../../../core/log/time.ts';
+import type { Trace } from '../../../core/routing/visit.ts';
+import { now } from '../clock.ts';
+import { describeError, ignore } from '../errors.ts';
+import type { Prepared } from '../prepare.ts';
+import type { ErrorTarget } from '../scripts/launch.ts';
+import { childLogsOf, kindOfLog, logsOf, STANDARD_ERROR } from './destinations.ts';
+import { connectToSyslog, openForWriting } from './open.ts';
+import { commandSink, descriptorSink, type Sink, socketSink, syslogSink } from './sinks.ts';
+import { LogWriter } from './writer.ts';
+
+const CLOSE_MILLISECONDS = 3000;
+const LONGEST_MESSAGE = 4096;
+const PID = process.pid;
+const SEVERITIES = { access: 6, error: 5 };
+
+export type Purpose = keyof typeof SEVERITIES;
+
+export interface LogOptions {
+  onRequest?: ((entry: LogEntry) => void) | undefined;
+  /** Takes the place of standard error as the default error log. */
+  onError?: ((message: string) => void) | undefined;
+  echoErrors?: boolean | undefined;
+  debug?: boolean | undefined;
+  /** Opens a file or the syslog socket where this process cannot. */
+  openDescriptor?: (destination: string, settings: Settings) => number | Promise<number>;
+  /** Takes the lines for what several processes cannot share. */
+  relay?: (destination: string, purpose: Purpose, text: string) => Promise<unknown>;
+}
+
+export function logFileName(destination: string, { logGmt }: Settings): string {
+  return formatTime(destination, Date.now(), logGmt);
+}
+
+export function openLogDescriptor(destination: string, settings: Settings): number {
+  return kindOfLog(destination) === 'syslog'
+    ? connectToSyslog()
+    : openForWriting(logFileName(destination, settings), 'append');
+}
+
+/** The access log, the error log and the scripts' logs. */
+export class Logs {
+  wantsRequests = false;
+  /** Set while debugging. */
+  trace: Trace | undefined = undefined;
+  readonly #options: LogOptions;
+  readonly #writers = new Map<string, LogWriter>();
+  #settings = DEFAULT_SETTINGS;
+  #access: LogWriter | undefined = undefined;
+  #accessLine = accessFormatter(DEFAULT_SETTINGS);
+  #errorLine: (moment: Moment) => string = ({ message }) => message ?? '';
+  #refusalLine: ((entry: LogEntry) => string) | undefined = undefined;
+  #withoutSyslog = false;
+  #hour = '';
+
+  constructor(options: LogOptions) {
+    this.#options = options;
+    if (options.debug) this.toggleDebug();
+  }
+
+  toggleDebug(): void {
+    this.trace = this.trace ? undefined : (step, source) => this.error(source ? `${step} (${source})` : step);
+  }
+
+  /** Opens what this config names, or fails and leaves everything as it was. Gives the way to switch over. */
+  async open(config: Config): Promise<() => void> {
+    const settings = settingsOf(config);
+    const { log, errorLog, logGmt, errorLogTemplate, refusalLogTemplate, openLogsEarly } = settings;
+    const wanted: [string, Purpose][] = [
+      [log, 'access'],
+      [errorLog, 'error'],
+    ];
+    if (openLogsEarly) wanted.push(...childLogsOf(config).map((childLog): [string, Purpose] => [childLog, 'error']));
+    for (const [destination, purpose] of wanted.filter(([destination]) => destination)) {
+      await this.writer(destination, purpose, settings).opened;
+    }
+    return () => {
+      this.#settings = settings;
+      this.#access = log ? this.writer(log, 'access') : undefined;
+      this.#accessLine = accessFormatter(settings);
+      this.#errorLine = compileTemplate(errorLogTemplate, MOMENT_FIELDS, logGmt);
+      this.#refusalLine = refusalLogTemplate ? compileTemplate(refusalLogTemplate, FIELDS, logGmt) : undefined;
+      this.wantsRequests = Boolean(log || refusalLogTemplate || this.#options.onRequest);
+      this.keepOnly(config);
+    };
+  }
+
+  keepOnly(config: Config): void {
+    const kept = logsOf(config);
+    for (const [key, writer] of this.#writers) {
+      if (kept.includes(key.replace(/\0.*/, ''))) continue;
+      this.#writers.delete(key);
+      void writer.close(CLOSE_MILLISECONDS);
+    }
+  }
+
+  writer(destination: string, purpose: Purpose, settings?: Settings): LogWriter {
+    const key = kindOfLog(destination) === 'syslog' ? `${destination}\0${purpose}` : destination;
+    const known = this.#writers.get(key);
+    if (known) return known;
+    const complain = (message: string): void => this.#report(message, destination === this.#settings.errorLog);
+    const open = (): Promise<Sink> => this.#openSink(destination, purpose, settings ?? this.#settings);
+    const writer = new LogWriter(destination, open, complain);
+    this.#writers.set(key, writer);
+    writer.opened.catch(() => this.#writers.delete(key));
+    return writer;
+  }
+
+  request(
+    prepared: Prepared,
+    status: number,
+    started: number,
+    contentLength: number,
+    bodyBytes: number,
+    bytesRead: number,
+    bytesWritten: number,
+  ): void {
+    const { visit, decision } = prepared;
+    const file = decision.kind === 'file' || decision.kind === 'cgi' ? decision.path : undefined;
+    const [time, pid, message] = [now(), PID, visit.refusal];
+    const entry = {
+      visit,
+      status,
+      started,
+      time,
+      pid,
+      message,
+      contentLength,
+      bodyBytes,
+      bytesRead,
+      bytesWritten,
+      file,
+    };
+    this.#access?.write(`${this.#accessLine(entry)}\n`);
+    this.#options.onRequest?.(entry);
+    if (message !== undefined && this.#refusalLine) this.#writeError(this.#refusalLine(entry), false);
+  }
+
+  error(message: string): void {
+    this.#report(message.slice(0, LONGEST_MESSAGE), false);
+  }
+
+  /** Gives a function, because the descriptor must be taken at the very moment that the script starts. */
+  async childLog(destination: string): Promise<() => ErrorTarget> {
+    const writer = this.writer(destination, 'error');
+    try {
+      await writer.opened;
+      return () => writer.descriptor ?? ((text) => writer.write(text.endsWith('\n') ? text : `${text}\n`));
+    } catch (error) {
+      this.error(describeError(error));
+      return () => undefined;
+    }
+  }
+
+  /** Called a few times a second. Files are opened anew each hour, under the name that the time then gives. */
+  sweep(): void {
+    if (this.#writers.size === 0) return;
+    const hour = formatTime('%j %H', Date.now(), this.#settings.logGmt);
+    if (this.#hour !== hour && this.#hour !== '') this.reopen();
+    this.#hour = hour;
+    for (const writer of this.#writers.values()) writer.flush();
+  }
+
+  reopen(): void {
+    for (const [key, writer] of this.#writers) if (['file', 'syslog'].includes(kindOfLog(key))) writer.reopen();
+  }
+
+  /** Tells whether every line got out. */
+  async close(): Promise<boolean> {
+    const closed = await Promise.all([...this.#writers.values()].map((writer) => writer.close(CLOSE_MILLISECONDS)));
+    return closed.every(Boolean);
+  }
+
+  #report(message: string, toStandardError: boolean): void {
+    const { onError } = this.#options;
+    onError?.(message);
+    if (onError && !this.#settings.errorLog) return;
+    this.#writeError(this.#errorLine({ time: now(), pid: PID, message }), toStandardError);
+  }
+
+  #writeError(line: string, toStandardError: boolean): void {
+    const named = (!toStandardError && this.#settings.errorLog) || STANDARD_ERROR;
+    const isThere = named === STANDARD_ERROR || (this.#withoutSyslog && kindOfLog(named) === 'syslog');
+    for (const destination of this.#options.echoErrors && !isThere ? [named, STANDARD_ERROR] : [named]) {
+      const writer = this.writer(destination, 'error');
+      writer.write(`${line}\n`);
+      writer.flush();
+    }
+  }
+
+  async #openSink(destination: string, purpose: Purpose, settings: Settings): Promise<Sink> {
+    const { relay, openDescriptor = openLogDescriptor } = this.#options;
+    const kind = kindOfLog(destination);
+    if (kind === 'file') return descriptorSink(await openDescriptor(destination, settings));
+    if (relay) {
+      return {
+        write: (bytes) => relay(destination, purpose, bytes.toString()).then(() => bytes.length),
+        close: ignore,
+      };
+    }
+    if (kind === 'standard') return descriptorSink(destination === STANDARD_ERROR ? 2 : 1);
+    try {
+      if (kind !== 'syslog') return await (kind === 'command' ? commandSink : socketSink)(destination.slice(1));
+      const descriptor = await openDescriptor(destination, settings);
+      this.#withoutSyslog = false;
+      return syslogSink(descriptor, destination.slice('syslog:'.length), SEVERITIES[purpose]);
+    } catch (error) {
+      if (kind !== 'syslog') throw new Error(`cannot open the log ${destination}: ${describeError(error)}`);
+      // Containers often have no syslog, and its lines are better on standard error than lost.
+      if (!this.#withoutSyslog) this.#report(`${describeError(error)}; its lines go to standard error`, true);
+      this.#withoutSyslog = true;
+      return descriptorSink(2);
+    }
+  }
+}

@@ -1,0 +1,41 @@
+import type { Socket } from 'node:net';
+import { fixedBuffer } from '../system/linux.ts';
+
+/** Where a reply is put together before `Wire.writeOutput`. All connections share it. */
+export const OUTPUT = fixedBuffer(96 * 1024);
+
+export interface Peer {
+  readonly remoteAddress: string;
+  readonly remotePort: number;
+  readonly localAddress: string;
+  readonly localPort: number;
+}
+
+export interface WireUser {
+  /** The buffer is only lent. */
+  received(buffer: Buffer, length: number): void;
+  /** The client will send no more. */
+  ended(): void;
+  drained(): void;
+  closed(): void;
+}
+
+/** A client's socket, as the express lane needs it. A write that gives false is followed by `drained` or `closed`. */
+export interface Wire extends Peer {
+  start(user: WireUser): void;
+  /** `more` promises that another write, or the close, follows at once. */
+  writeOutput(length: number, more: boolean): boolean;
+  /** The bytes must stay as they are until they are out. */
+  write(bytes: Uint8Array): boolean;
+  /** Gives the bytes sent. With 0, `drained` or `closed` follows; -1 means that the file has ended. */
+  sendFile?(file: number, position: number, length: number): number;
+  pause(): void;
+  resume(): void;
+  /** Closes once all is out. */
+  close(): void;
+  /** Sends no more, but reads on: closing with unread input would make the client lose the reply. */
+  shutDown(): void;
+  destroy(): void;
+  /** Gives the connection away as a paused Node socket. */
+  detach(): Socket;
+}

@@ -1,0 +1,122 @@
+import type { Circumstances } from '../../../core/cgi/environment.ts';
+import type { ScriptAction } from '../../../core/routing/action.ts';
+import type { Visit } from '../../../core/routing/visit.ts';
+import type { Sender } from '../../../core/throttle/throttles.ts';
+import { Refusal } from '../errors.ts';
+import type { FileCache } from '../files/cache.ts';
+import type { Logs } from '../logs/logs.ts';
+import type { Exchange } from '../outlet.ts';
+import { linux } from '../system/linux.ts';
+import { launchOf, type RunningScript, type ScriptProcess } from './launch.ts';
+import { startWithPipes } from './pipes.ts';
+import { describeExit, Relay } from './relay.ts';
+import { spawnNatively } from './spawn-native.ts';
+import { startPortably } from './spawn-portable.ts';
+import { openSpoolFile, Spool } from './spool.ts';
+import { startFailure } from './start-failure.ts';
+import { Supervisor } from './supervisor.ts';
+
+/** What a jailed or unprivileged server must have another process do. */
+export interface ScriptPrivileges {
+  openSpoolFile?(): Promise<number>;
+  spawn?(visit: Visit, circumstances: Circumstances, streams: number[]): Promise<ScriptProcess>;
+}
+
+/** Runs CGI scripts, up to MaxScripts at once. */
+export class Scripts {
+  started = 0;
+  ended = 0;
+  privileges: ScriptPrivileges = {};
+  readonly #logs: Logs;
+  readonly #running = new Set<RunningScript>();
+  /** Counts those whose body is still being spooled as well. */
+  #places = 0;
+
+  constructor(logs: Logs) {
+    this.#logs = logs;
+  }
+
+  get running(): number {
+    return this.#running.size;
+  }
+
+  killAll(): void {
+    for (const script of this.#running) script.kill('SIGKILL');
+  }
+
+  /** Settles when the reply's body is out; the script may run a little longer. */
+  async run(exchange: Exchange, script: ScriptAction, cache: FileCache, sender: Sender | undefined): Promise<void> {
+    const { visit, body, outlet } = exchange;
+    const { maxScripts, timeout } = visit.plan.settings;
+    const { maxBodySize } = visit.policy;
+    if (maxBodySize > 0 && (body?.length ?? 0) > maxBodySize)
+      throw new Refusal(413, 'the body is larger than MaxBodySize');
+    if (maxScripts > 0 && this.#places >= maxScripts)
+      throw new Refusal(503, `${maxScripts} scripts are running already (MaxScripts)`);
+    this.#places += 1;
+    const spool =
+      body && body.length === undefined ? new Spool(this.privileges.openSpoolFile ?? openSpoolFile) : undefined;
+    const release = (): void => {
+      this.#places -= 1;
+      spool?.release();
+    };
+    let running: RunningScript;
+    try {
+      if (body && spool) await spool.fill(body.open(), outlet, maxBodySize, timeout);
+      running = await this.#start(exchange, script, spool?.length ?? body?.length);
+    } catch (error) {
+      release();
+      throw error;
+    }
+    const supervisor = new Supervisor(running, script.path, exchange);
+    const { input } = running;
+    if (input && spool) spool.pour(input, supervisor.progress);
+    else if (input && body) {
+      const source = body.open().on('data', supervisor.progress);
+      // A script need not read its input, but the client may not read the reply until it has sent all.
+      source.pipe(input).on('close', () => source.unpipe(input).resume());
+    }
+    try {
+      await new Relay(exchange, script, running.output, supervisor, cache).run(sender);
+    } catch (error) {
+      supervisor.stop(error instanceof Error ? error : new Error(String(error)));
+      throw error;
+    } finally {
+      void this.#seeOut(running, supervisor, visit, script).finally(release);
+    }
+  }
+
+  async #seeOut(running: RunningScript, supervisor: Supervisor, visit: Visit, script: ScriptAction): Promise<void> {
+    const wasWell = !supervisor.fault;
+    await supervisor.finish();
+    this.#running.delete(running);
+    this.ended += 1;
+    if (wasWell && supervisor.fault) this.#logs.error(supervisor.fault.message);
+    if (visit.policy.logScripts)
+      this.#logs.error(`${script.path} ran for ${visit.client} and ${describeExit(supervisor.exit)}`);
+  }
+
+  async #start(exchange: Exchange, script: ScriptAction, contentLength: number | undefined): Promise<RunningScript> {
+    const { visit, connection } = exchange;
+    const { childLog, scriptUser, runScriptsAsOwner } = visit.policy;
+    const circumstances = { headers: exchange.headers(), contentLength, tls: connection.tlsVariables?.() ?? {} };
+    const spawnAsOther = scriptUser || runScriptsAsOwner ? this.privileges.spawn : undefined;
+    if ((scriptUser || runScriptsAsOwner) && !spawnAsOther) {
+      throw new Refusal(500, `${script.path} must run as another user, which needs StayRoot and a start as root`);
+    }
+    const errors = childLog ? (await this.#logs.childLog(childLog))() : undefined;
+    const hasInput = Boolean(contentLength);
+    const start = (streams: number[]): ScriptProcess | Promise<ScriptProcess> =>
+      spawnAsOther?.(visit, circumstances, streams) ?? spawnNatively(launchOf(visit, script, circumstances), streams);
+    try {
+      const running = await (linux
+        ? startWithPipes(hasInput, errors, start)
+        : startPortably(launchOf(visit, script, circumstances), hasInput, errors));
+      this.started += 1;
+      this.#running.add(running);
+      return running;
+    } catch (error) {
+      throw startFailure(script, error);
+    }
+  }
+}

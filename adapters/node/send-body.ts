@@ -1,0 +1,76 @@
+import { pipeline, Readable } from 'node:stream';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import type { Body, Span } from '../../core/http/reply.ts';
+import type { Sender } from '../../core/throttle/throttles.ts';
+import { FileChanged } from '../../storage/storage.ts';
+import { ignore } from './errors.ts';
+import { OpenFile, type Source } from './files/open-file.ts';
+import type { Outlet } from './outlet.ts';
+
+/** The most that one reply sends before the others have a turn. */
+const BURST_BYTES = 1024 * 1024;
+const GUNZIP_PIECE_BYTES = 64 * 1024;
+
+export async function sendBytes(outlet: Outlet, bytes: Uint8Array, sender: Sender | undefined): Promise<void> {
+  if (!sender) return outlet.write(bytes);
+  for (let at = 0; at < bytes.length; ) {
+    const piece = bytes.subarray(at, at + sender.pieceSize);
+    const delay = sender.book(piece.length, performance.now());
+    if (delay > 0) {
+      await outlet.flush();
+      await sleep(delay);
+    }
+    await outlet.write(piece);
+    sender.count(piece.length, performance.now());
+    at += piece.length;
+  }
+}
+
+async function sendSpan(outlet: Outlet, path: string, source: Source, span: Span, sender?: Sender): Promise<void> {
+  if (sender || !outlet.sendFile || !(source instanceof OpenFile)) {
+    for await (const piece of source.pieces(span)) await sendBytes(outlet, piece, sender);
+    return;
+  }
+  for (let done = 0; ; ) {
+    const sent = await outlet.sendFile(source.descriptor, span.start + done, Math.min(BURST_BYTES, span.length - done));
+    if (sent < 0) throw new FileChanged(path);
+    done += sent;
+    if (done === span.length) return;
+    if (sent > 0) await nextTurn();
+    source.assertIntact();
+  }
+}
+
+async function* copies(pieces: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+  for await (const piece of pieces) yield new Uint8Array(piece);
+}
+
+async function sendUnpacked(outlet: Outlet, source: Source, size: number, sender?: Sender): Promise<void> {
+  const packed = Readable.from(copies(source.pieces({ start: 0, length: size })), { highWaterMark: 1 });
+  const gunzip = process.getBuiltinModule('node:zlib').createGunzip({ chunkSize: GUNZIP_PIECE_BYTES });
+  const stopped = new Promise((resolve) => packed.on('close', resolve));
+  try {
+    for await (const piece of pipeline(packed, gunzip, ignore)) await sendBytes(outlet, piece, sender);
+  } finally {
+    // A read may still be under way, and its descriptor must outlive it.
+    packed.destroy();
+    await stopped;
+  }
+}
+
+/** For bodies that are not in memory. */
+export async function sendBody(outlet: Outlet, body: Body, source?: Source, sender?: Sender): Promise<void> {
+  if (body.kind === 'pieces') {
+    for (const piece of body.pieces) {
+      await sendBytes(outlet, piece, sender);
+      await nextTurn();
+    }
+  } else if (body.kind === 'gunzip' && source) await sendUnpacked(outlet, source, body.info.size, sender);
+  else if (body.kind === 'file' && source) {
+    for (const part of body.parts) {
+      await (part instanceof Uint8Array
+        ? sendBytes(outlet, part, sender)
+        : sendSpan(outlet, body.path, source, part, sender));
+    }
+  }
+}

@@ -1,0 +1,34 @@
+import { createRequire } from 'node:module';
+import { getSystemErrorMap } from 'node:util';
+
+type Koffi = typeof import('koffi');
+
+export interface Foreign {
+  koffi: Koffi;
+  libc: ReturnType<Koffi['load']>;
+}
+
+function load(): Foreign | undefined {
+  if (process.platform === 'win32' || process.env.ANYHTTPD_PORTABLE) return undefined;
+  try {
+    const koffi: Koffi = createRequire(import.meta.url)('koffi');
+    return { koffi, libc: koffi.load(null) };
+  } catch {
+    // It is an optional dependency.
+    return undefined;
+  }
+}
+
+/** The C library, where it can be reached. */
+export const foreign: Foreign | undefined = load();
+
+/** An error like Node's own, for a failed call. */
+export function systemError(call: string, number: number = foreign?.koffi.errno() ?? 0): Error {
+  const [code, text] = getSystemErrorMap().get(-number) ?? [`E${number}`, `error ${number}`];
+  return Object.assign(new Error(`${call}: ${text}`), { code, errno: -number });
+}
+
+export function checked(call: string, result: number): number {
+  if (result < 0) throw systemError(call);
+  return result;
+}

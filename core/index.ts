@@ -1,0 +1,11 @@
+export { type Compiled, type CompileOptions, compile } from './config/compile.ts';
+export { type Diagnostic, formatDiagnostic } from './config/diagnostics.ts';
+export type { Config, Mount, Server, Site } from './config/model.ts';
+export { printConfig } from './config/print.ts';
+export { validateConfig } from './config/validate.ts';
+export type { Body, Header, Reply, Span } from './http/reply.ts';
+export { respond } from './http/respond.ts';
+export type { Action } from './routing/action.ts';
+export type { Answer, DirectoryEntry, FileInfo, Question } from './routing/questions.ts';
+export type { Request } from './routing/request.ts';
+export { route } from './routing/route.ts';
