@@ -15,7 +15,7 @@ export async function runLikeBoa(title: 'Boa' | 'Hydra', onUserSignal: SignalAct
     .option('-f <file>', 'the config, relative to the server root', `${dialect}.conf`)
     .option('-r <directory>', 'chroot here; the server root and all paths lie inside')
     .option('-d', 'stay in the foreground')
-    .option('-l <mask>', 'any mask but 0 writes debugging messages to the error log')
+    .option('-l <mask>', 'any mask but 0 writes each step of the routing to the error log')
     .parse(words, { from: 'user' })
     .opts<{ c: string; f: string; r?: string; d?: true; l?: string }>();
   const directory = workingDirectory();

@@ -24,7 +24,7 @@ export async function run(words: string[]): Promise<void> {
   ])
     .option('-f <file>', `the config (default: piped standard input, else ${DEFAULT_CONFIG})`, onlyOnce)
     .option('-n', 'stay in the foreground')
-    .option('-d', 'write debugging messages to the error log')
+    .option('-d', 'write each step of the routing to the error log')
     .option('-t', 'copy the error log to standard error')
     .option('-v', 'print the version')
     .parse(words, { from: 'user' })

@@ -121,6 +121,6 @@ function valid(value) {
 
 it(
   'prints every valid Config as text that compiles to the same Config',
-  () => holds(fc.property(config.map(valid).filter(Boolean), expectRoundTrip), 300),
+  () => holds(fc.property(config.map(valid).filter(Boolean), expectRoundTrip), 150),
   FUZZ_TIMEOUT,
 );

@@ -12,9 +12,6 @@ export function noteDifferences(config: Config, draft: Draft, report: Report): v
   }
   if (!config.user && !config.allowRoot)
     report.note(place, 'without User or AllowRoot On, root cannot start this config');
-  if (config.acceptMulti === false) {
-    report.note(draft.placeOf('acceptMulti'), 'AcceptMulti has no effect: the event loop decides when to accept');
-  }
   if ((config.inputBufSize ?? Number.POSITIVE_INFINITY) < 8192) {
     report.note(
       draft.placeOf('inputBufSize'),
