@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { detached } from '../../core/text/memo.ts';
 import { statOnDisk } from '../../storage/disk-facts.ts';
 
@@ -29,7 +28,7 @@ export class LiveReload {
   /** The version of each path, with the one served longest ago first. */
   readonly #versions = new Map<string, string>();
   readonly #subscribers = new Set<Send>();
-  readonly #run = randomUUID();
+  readonly #run = Date.now();
   #changes = 0;
   #round = this.#versions.entries();
   #timer: NodeJS.Timeout | undefined;

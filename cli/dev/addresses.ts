@@ -1,4 +1,4 @@
-import { isIP, isIPv6 } from 'node:net';
+import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { inNetwork } from '../../core/routing/addresses.ts';
 import type { SiteFlags } from './flags.ts';
@@ -22,7 +22,7 @@ export function isWildcard(address: string): boolean {
 
 /** As it stands in a URL or a Host header. */
 export function asHost(address: string): string {
-  return isIPv6(address) ? `[${address.toLowerCase()}]` : address;
+  return address.includes(':') ? `[${address.toLowerCase()}]` : address;
 }
 
 /** The hosts by which other machines reach a server that listens on `address`. */
