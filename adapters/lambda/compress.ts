@@ -6,7 +6,8 @@ import type { Storage } from '../../storage/storage.ts';
 
 const LARGEST_FILE = 4 * 1024 * 1024;
 const CACHE_BYTES = 16 * 1024 * 1024;
-const BROTLI = { params: { [constants.BROTLI_PARAM_QUALITY]: 5 } };
+/** As on the daemon, so that one entity tag means the same bytes. */
+const BROTLI_QUALITY = 5;
 
 /** A Lambda has one request at a time, so compressing in line holds up nobody else. */
 export function compressor(storage: Storage): Compressor {
@@ -21,10 +22,14 @@ export function compressor(storage: Storage): Compressor {
     let packed = cache.get(key);
     if (!packed) {
       const plain = await readStart(storage, path, info, info.size);
+      const params = {
+        [constants.BROTLI_PARAM_QUALITY]: BROTLI_QUALITY,
+        [constants.BROTLI_PARAM_SIZE_HINT]: info.size,
+      };
       // The copy lets go of zlib's larger buffer.
-      packed = new Uint8Array(coding === 'br' ? brotliCompressSync(plain, BROTLI) : gzipSync(plain));
+      packed = new Uint8Array(coding === 'br' ? brotliCompressSync(plain, { params }) : gzipSync(plain));
       cache.set(key, packed);
     }
-    return packed.length < info.size ? packed : undefined;
+    return packed;
   };
 }

@@ -19,7 +19,7 @@ export interface Wanted {
 /** Whatever guards or hides a file is in place before that file. */
 export const STAGES = { passwords: 0, markers: 1, indexes: 2, files: 3 };
 
-export function isWithheld({ role, seen }: Item): boolean {
+function isWithheld({ role, seen }: Item): boolean {
   if (role === 'folder') return !(seen.info.readable && seen.mayEnter);
   if (role === 'password') return !(seen.info.readable && seen.info.kind === 'file');
   return role !== 'data' && role !== 'index';

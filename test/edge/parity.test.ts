@@ -38,7 +38,7 @@ const TABLE = {
     ['/text.txt', 412, { 'if-unmodified-since': 'Sat, 01 Jan 2000 00:00:00 GMT' }],
     ['/code.js', 200],
     ['/code.js', 200, { 'accept-encoding': 'gzip' }],
-    ['/code.js', 200, { 'accept-encoding': 'gzip, br' }],
+    ['/code.js', 200, { 'accept-encoding': 'br, gzip' }],
     ['/code.js', 206, { 'accept-encoding': 'gzip', range: 'bytes=0-9' }],
     ['/v1.2', 302],
     ['/v1.2?a=b', 302],
