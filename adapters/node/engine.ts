@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { mountsOf, sameValue } from '../../core/config/canonical.ts';
 import type { Config } from '../../core/config/model.ts';
 import type { Statistics } from '../../core/http/statistics.ts';
@@ -16,7 +16,13 @@ import { Scripts } from './scripts/scripts.ts';
 import { spent } from './scripts/spawn-native.ts';
 import { World } from './world.ts';
 
-const DRAIN_POLL_MILLISECONDS = 20;
+const POLL_MILLISECONDS = 20;
+const STOP_SECONDS = 1;
+
+async function waitWhile(isBusy: () => boolean, seconds: number): Promise<void> {
+  const deadline = performance.now() + seconds * 1000;
+  while (isBusy() && performance.now() < deadline) await sleep(POLL_MILLISECONDS);
+}
 
 export interface Change {
   commit(): void;
@@ -97,10 +103,7 @@ export class Engine {
     for (const connection of this.#connections.all()) {
       if (connection.state === 'waiting') connection.sweepsLeft = connection.served > 0 ? 2 : 5;
     }
-    const deadline = performance.now() + this.plan.settings.drainTimeout * 1000;
-    while ((this.#connections.count > 0 || this.scripts.running > 0) && performance.now() < deadline) {
-      await sleep(DRAIN_POLL_MILLISECONDS);
-    }
+    await waitWhile(() => this.#connections.count > 0 || this.scripts.running > 0, this.plan.settings.drainTimeout);
   }
 
   async stop(): Promise<void> {
@@ -110,7 +113,7 @@ export class Engine {
     this.scripts.killAll();
     clearInterval(this.#sweeper);
     // The requests that were cut off log themselves.
-    await nextTurn();
+    await waitWhile(() => this.#handler.underWay > 0, STOP_SECONDS);
     this.#handler.world.cache.closeDescriptors();
   }
 

@@ -40,6 +40,8 @@ export class Handler {
   throttles = new Throttles([], 1);
   requests = 0;
   pipelined = 0;
+  /** Requests whose reply is going out in steps. */
+  underWay = 0;
   bytesSent = 0;
   /** By status code. */
   readonly statuses = new Float64Array(600);
@@ -75,6 +77,7 @@ export class Handler {
   /** Settles when the reply is out or given up, and never fails. */
   async serve(exchange: Exchange, preparing: Prepared | Promise<Prepared>): Promise<void> {
     const { outlet } = exchange;
+    this.underWay += 1;
     let prepared = preparing instanceof Promise ? await preparing : preparing;
     exchange.visit = prepared.visit;
     try {
@@ -84,6 +87,7 @@ export class Handler {
       prepared = (await this.#recover(exchange, error)) ?? prepared;
     }
     const { status, contentLength = 0, bodyBytes, bytesWritten } = outlet;
+    this.underWay -= 1;
     this.#count(prepared, status, bytesWritten);
     if (!this.#logs.wantsRequests) return;
     this.#logs.request(

@@ -4,6 +4,7 @@ import { takesLiveScript } from '../routing/negotiate.ts';
 import type { FileInfo } from '../routing/questions.ts';
 import type { Visit } from '../routing/visit.ts';
 import { detached } from '../text/memo.ts';
+import { utf8 } from '../text/names.ts';
 import { evaluateConditions, httpDate, rangeStillApplies, type Validators } from './conditions.ts';
 import { dependsOnClock, headerValue, withConfigured } from './headers.ts';
 import { errorReply, liveScriptTag } from './page-reply.ts';
@@ -28,7 +29,12 @@ function bodyOf(visit: Visit, file: FileAction): Body {
   if (content) return { kind: 'bytes', bytes: content };
   if (file.gunzip) return { kind: 'gunzip', path, info };
   const spans = info.size > 0 ? [{ start: 0, length: info.size }] : [];
-  return { kind: 'file', path, info, parts: takesLiveScript(visit, file) ? [...spans, liveScriptTag(visit)] : spans };
+  return {
+    kind: 'file',
+    path,
+    info,
+    parts: takesLiveScript(visit, file) ? [...spans, utf8(liveScriptTag(visit))] : spans,
+  };
 }
 
 function codingHeaders({ coding }: FileAction): Header[] {

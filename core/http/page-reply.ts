@@ -36,7 +36,7 @@ export function errorReply(
   more: Header[] = [],
 ): Reply {
   const page = errorPage({ status, phrase: phraseOf(status), explanation, admin: visit.policy.admin });
-  return textReply(visit, status, HTML, page, now, more);
+  return textReply(visit, status, HTML, visit.policy.liveReload ? page + liveScriptTag(visit) : page, now, more);
 }
 
 export function redirectReply(visit: Visit, status: number, location: string, now: number): Reply {
@@ -44,19 +44,19 @@ export function redirectReply(visit: Visit, status: number, location: string, no
   return textReply(visit, status, HTML, page, now, [['Location', location]]);
 }
 
-export function liveScriptTag(visit: Visit): Uint8Array {
-  return utf8(`\n<script src="${encodePath(visit.prefix)}${LIVE_PATH}.js"></script>\n`);
+export function liveScriptTag(visit: Visit): string {
+  return `\n<script src="${encodePath(visit.prefix)}${LIVE_PATH}.js"></script>\n`;
 }
 
-function* encoded(pieces: Iterable<string>, last: Uint8Array | undefined): Iterable<Uint8Array> {
+function* encoded(pieces: Iterable<string>, last: string): Iterable<Uint8Array> {
   for (const piece of pieces) if (piece) yield utf8(piece);
-  if (last) yield last;
+  if (last) yield utf8(last);
 }
 
 export function listingReply(visit: Visit, entries: DirectoryEntry[], now: number): Reply {
   const json = asksForJson(visit.query) || prefers(visit, ['text/html', 'application/json']) === 'application/json';
   const own: Header[] = [['Content-Type', json ? 'application/json' : HTML], ['Vary', 'Accept'], NO_SNIFFING];
   const text = (json ? listingJson : listingHtml)(visit.path, entries, visit.query);
-  const pieces = encoded(text, visit.policy.liveReload && !json ? liveScriptTag(visit) : undefined);
+  const pieces = encoded(text, visit.policy.liveReload && !json ? liveScriptTag(visit) : '');
   return { status: 200, headers: withConfigured(visit, 200, own, now), body: { kind: 'pieces', pieces } };
 }

@@ -11,7 +11,7 @@ import { headersOf, headOf, serveArrival, usualSize } from './node-exchange.ts';
 
 const MOST_PIPELINED = 128;
 /** Node parses all that one read brings, so the sum over all connections needs a limit too. */
-const MOST_PIPELINED_IN_ALL = 16_384;
+const MOST_PIPELINED_IN_ALL = 4096;
 /** A body that nobody wants is read and dropped up to this size; past it, closing is cheaper. */
 const LARGEST_BODY_TO_SKIP = 64 * 1024;
 const SIMPLE_REQUEST = /^GET [^ \r\n]+\r?\n/;

@@ -3,6 +3,7 @@ import { Socket } from 'node:net';
 import { ignore } from '../errors.ts';
 import { checked } from '../system/foreign.ts';
 import { calls, EAGAIN, linux, O_CLOEXEC, O_NONBLOCK } from '../system/linux.ts';
+import { keepAllFromChildren } from '../system/passing.ts';
 import { READABLE, Watched } from '../system/poller.ts';
 import type { ErrorTarget, RunningScript, ScriptOutput, ScriptProcess } from './launch.ts';
 import { forwardErrors } from './spawn-portable.ts';
@@ -14,6 +15,8 @@ const LARGEST_COPY = 4000;
 
 /** Opened now, since a jail may have none. */
 const NULL_DEVICE = linux ? openSync('/dev/null', 'r+') : -1;
+if (linux) keepAllFromChildren();
+
 const shared = Buffer.allocUnsafeSlow(PIECE_BYTES);
 
 /** Reads a script's output only when asked to, which is what holds back a script whose client is slow. */

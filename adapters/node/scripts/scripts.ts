@@ -92,8 +92,7 @@ export class Scripts {
     this.#running.delete(running);
     this.ended += 1;
     if (wasWell && supervisor.fault) this.#logs.error(supervisor.fault.message);
-    if (visit.policy.logScripts)
-      this.#logs.error(`${script.path} ran for ${visit.client} and ${describeExit(supervisor.exit)}`);
+    if (visit.policy.logScripts) this.#logs.error(`${script.path} ${describeExit(supervisor.exit)}`);
   }
 
   async #start(exchange: Exchange, script: ScriptAction, contentLength: number | undefined): Promise<RunningScript> {
@@ -113,6 +112,7 @@ export class Scripts {
         ? startWithPipes(hasInput, errors, start)
         : startPortably(launchOf(visit, script, circumstances), hasInput, errors));
       this.started += 1;
+      if (visit.policy.logScripts) this.#logs.error(`${script.path} started for ${visit.client}`);
       this.#running.add(running);
       return running;
     } catch (error) {

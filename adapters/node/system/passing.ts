@@ -1,3 +1,4 @@
+import { existsSync, readdirSync } from 'node:fs';
 import { checked } from './foreign.ts';
 import { calls, fixedBuffer, MSG_DONTWAIT, O_CLOEXEC } from './linux.ts';
 
@@ -8,6 +9,8 @@ const SEQUENCED_PACKETS = 5;
 const SOCKET_LEVEL = 1;
 const RIGHTS = 1;
 const RECEIVE_CLOSE_ON_EXEC = 0x40000000;
+const SET_DESCRIPTOR_FLAGS = 2;
+const CLOSE_ON_EXEC = 1;
 const MOST_DESCRIPTORS = 4;
 // Where `struct msghdr`, its one `struct iovec`, its one byte and its `struct cmsghdr` lie in the buffer.
 const VECTOR = 64;
@@ -58,5 +61,11 @@ export function receiveDescriptors(passage: number): number[] {
 
 /** An inherited descriptor would otherwise go on to every script. */
 export function keepFromChildren(descriptor: number): void {
-  checked('fcntl', calls.fcntl(descriptor, 2, 1));
+  calls.fcntl(descriptor, SET_DESCRIPTOR_FLAGS, CLOSE_ON_EXEC);
+}
+
+/** Node does this only up to the first gap in the numbers. */
+export function keepAllFromChildren(): void {
+  const open = existsSync('/proc/self/fd') ? readdirSync('/proc/self/fd').map(Number) : [];
+  for (const descriptor of open) if (descriptor > 2) keepFromChildren(descriptor);
 }
