@@ -9,7 +9,7 @@ import { makeSite } from './site.mjs';
 
 // npm run bench -- [--rounds N] [--seconds N] [small log many 304 close 100k 20m tls cgi hosts aliases thttpd scale]
 
-const WARM_UP_SECONDS = 2;
+const WARM_UP_SECONDS = 5;
 
 const { values, positionals } = parseArgs({
   options: { rounds: { type: 'string', default: '5' }, seconds: { type: 'string', default: '2' } },

@@ -66,10 +66,17 @@ export class Handler {
   }
 
   /** For a reply that a lane has written itself, in one piece. */
-  sentAtOnce(prepared: Prepared, reply: Reply, started: number, bytesRead: number, bytesWritten: number): void {
+  sentAtOnce(
+    prepared: Prepared,
+    reply: Reply,
+    started: number,
+    bytesRead: number,
+    headBytes: number,
+    bodyBytes: number,
+  ): void {
+    const bytesWritten = headBytes + bodyBytes;
     this.#count(prepared, reply.status, bytesWritten);
     if (!this.#logs.wantsRequests) return;
-    const bodyBytes = prepared.content?.length ?? 0;
     const contentLength = bodyBytes || (contentLengthOf(reply.headers) ?? 0);
     this.#logs.request(prepared, reply.status, started, contentLength, bodyBytes, bytesRead, bytesWritten);
   }
@@ -111,8 +118,10 @@ export class Handler {
     this.bytesSent += bytes;
     this.statuses[status] = (this.statuses[status] as number) + 1;
     if (!visit.policy.liveReload || decision.kind === 'live') return;
-    this.#live.noteServed(visit.location + visit.path.slice(visit.prefix.length));
-    if (decision.kind === 'file') this.#live.noteServed(decision.path);
+    // A folder changes with every save in it, which says nothing about its index page.
+    const isIndex = visit.path.endsWith('/') && decision.kind !== 'listing' && status < 400;
+    if (!isIndex) this.#live.noteServed(visit.location + visit.path.slice(visit.prefix.length));
+    if ('path' in decision) this.#live.noteServed(decision.path);
   }
 
   async #recover({ visit, outlet }: Exchange, error: unknown): Promise<Prepared | undefined> {

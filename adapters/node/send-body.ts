@@ -8,7 +8,7 @@ import { OpenFile, type Source } from './files/open-file.ts';
 import type { Outlet } from './outlet.ts';
 
 /** The most that one reply sends before the others have a turn. */
-const BURST_BYTES = 1024 * 1024;
+export const BURST_BYTES = 1024 * 1024;
 const GUNZIP_PIECE_BYTES = 64 * 1024;
 
 export async function sendBytes(outlet: Outlet, bytes: Uint8Array, sender: Sender | undefined): Promise<void> {
@@ -36,7 +36,7 @@ async function sendSpan(outlet: Outlet, path: string, source: Source, span: Span
     if (sent < 0) throw new FileChanged(path);
     done += sent;
     if (done === span.length) return;
-    if (sent > 0) await nextTurn();
+    if (sent === BURST_BYTES) await nextTurn();
     source.assertIntact();
   }
 }

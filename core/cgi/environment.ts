@@ -2,6 +2,7 @@ import type { Header } from '../http/reply.ts';
 import type { ScriptAction } from '../routing/action.ts';
 import { isRedirect, selectMount } from '../routing/mounts.ts';
 import type { Visit } from '../routing/visit.ts';
+import { detached, memoByText } from '../text/memo.ts';
 import { nameToOctets } from '../text/names.ts';
 import { childOf } from '../text/paths.ts';
 import { SOFTWARE } from '../version.ts';
@@ -24,18 +25,25 @@ export interface Circumstances {
 
 type Variables = Record<string, string | undefined>;
 
-function headerVariables(visit: Visit, headers: Header[]): Variables {
-  const variables: Variables = {};
+/** The empty string for a header that scripts do not get. */
+const variableFor = memoByText(512, (name) =>
+  PLAIN_NAME.test(name) && !WITHHELD.test(name) ? detached(`HTTP_${name.toUpperCase().replaceAll('-', '_')}`) : '',
+);
+
+function headerVariables(visit: Visit, headers: Header[]): Map<string, string> {
+  const variants = visit.policy.scriptVariables;
+  const variables = new Map<string, string>();
   for (const [name, value] of headers.slice(0, visit.plan.settings.numHeaders)) {
-    if (!PLAIN_NAME.test(name) || WITHHELD.test(name)) continue;
-    const variable = `HTTP_${name.toUpperCase().replaceAll('-', '_')}`;
-    const earlier = variables[variable];
-    variables[variable] = earlier === undefined ? value : earlier + (variable === 'HTTP_COOKIE' ? '; ' : ',') + value;
+    const variable = variableFor(name);
+    const earlier = variables.get(variable);
+    const separator = variable === 'HTTP_COOKIE' ? '; ' : ',';
+    if (variable) variables.set(variable, earlier === undefined ? value : earlier + separator + value);
   }
-  if (visit.user) variables.HTTP_AUTHORIZATION = undefined;
-  if (visit.policy.scriptVariables.includes('Referrer')) variables.HTTP_REFERRER = variables.HTTP_REFERER;
-  const port = visit.policy.scriptVariables.includes('HostWithPort') ? /:\d+$/.exec(visit.header('host') ?? '') : null;
-  if (visit.host) variables.HTTP_HOST = visit.host + (port?.[0] ?? '');
+  if (visit.user) variables.delete('HTTP_AUTHORIZATION');
+  const referer = variables.get('HTTP_REFERER');
+  if (referer !== undefined && variants.includes('Referrer')) variables.set('HTTP_REFERRER', referer);
+  const port = variants.includes('HostWithPort') ? /:\d+$/.exec(visit.header('host') ?? '') : null;
+  if (visit.host) variables.set('HTTP_HOST', visit.host + (port?.[0] ?? ''));
   return variables;
 }
 
@@ -103,16 +111,13 @@ export function scriptEnvironment(
   inherited: Variables,
 ): string[] {
   const { policy } = visit;
-  const variables = new Map<string, string>([['PATH', DEFAULT_PATH]]);
-  const setOctets = (added: Variables): void => {
-    for (const [name, value] of Object.entries(added)) if (value !== undefined) variables.set(name, value);
-  };
+  const variables = headerVariables(visit, headers).set('PATH', DEFAULT_PATH);
   const setText = (name: string, value: string | undefined): void => {
     if (value !== undefined) variables.set(name, nameToOctets(value));
   };
-  setOctets(headerVariables(visit, headers));
-  setOctets(requestVariables(visit, script, contentLength));
-  for (const [name, value] of Object.entries(pathVariables(visit, script))) setText(name, value);
+  const [octets, paths] = [requestVariables(visit, script, contentLength), pathVariables(visit, script)];
+  for (const name in octets) if (octets[name] !== undefined) variables.set(name, octets[name]);
+  for (const name in paths) setText(name, paths[name]);
   for (const [name, value] of Object.entries(tls)) if (/^SSL_\w+$/.test(name)) setText(name, value);
   setText('SERVER_ADMIN', policy.admin || undefined);
   for (const name of policy.exports) setText(name, inherited[name]);
@@ -120,5 +125,7 @@ export function scriptEnvironment(
     const equals = entry.indexOf('=');
     if (equals > 0) setText(entry.slice(0, equals), entry.slice(equals + 1));
   }
-  return Array.from(variables, ([name, value]) => `${name}=${value.replaceAll('\0', '')}`);
+  const entries: string[] = [];
+  for (const [name, value] of variables) if (!value.includes('\0')) entries.push(`${name}=${value}`);
+  return entries;
 }

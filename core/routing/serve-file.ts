@@ -8,7 +8,7 @@ import { checkOtherUrls } from './other-urls.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
 import { hasScriptSuffix, matchesScriptPattern, screen, screenData, WORLD_EXECUTE } from './screen.ts';
 import { serveSpecial } from './specials.ts';
-import { isScript, kindOf } from './types.ts';
+import { isScript, kindOfFile } from './types.ts';
 import type { Visit } from './visit.ts';
 
 /** A file that a request led to. */
@@ -56,10 +56,16 @@ export function startsLikeProgram(head: Uint8Array): boolean {
   return start.startsWith('#!') || start.startsWith('\x7fELF');
 }
 
+const programs = new WeakMap<FileInfo, boolean>();
+
 /** A file under the script pattern that lacks its execute bit is data, unless it is plainly a program. */
 function* isStrandedScript(visit: Visit, path: string, info: FileInfo): Asking<boolean> {
   if (hasScriptSuffix(visit, path)) return true;
-  return info.readable && startsLikeProgram(yield* ask({ kind: 'read', path, info, length: Math.min(4, info.size) }));
+  if (!info.readable) return false;
+  const length = Math.min(4, info.size);
+  const isProgram = programs.get(info) ?? startsLikeProgram(yield* ask({ kind: 'read', path, info, length }));
+  programs.set(info, isProgram);
+  return isProgram;
 }
 
 function screenExtraPath(visit: Visit, { extra, role }: Found): DenyAction | undefined {
@@ -73,7 +79,7 @@ export function* serveFile(visit: Visit, found: Found): Asking<Decision> {
   const real = yield* admit(visit, found.path, info);
   if (typeof real !== 'string') return real;
   const name = found.role === 'packed' ? real.replace(/\.gz$/, '') : real;
-  const { handler, type, coding } = kindOf(visit, name);
+  const { handler, type, coding } = kindOfFile(visit, name, info);
 
   if (matchesScriptPattern(visit, name)) {
     visit.trace?.('the file matches the script pattern', visit.source('scriptPattern'));

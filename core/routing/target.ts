@@ -1,5 +1,6 @@
 import type { SiteSettings } from '../config/model.ts';
 import { percentDecode } from '../text/escape.ts';
+import { detached, memoByText } from '../text/memo.ts';
 import { type DenyAction, deny } from './action.ts';
 import { inNetwork, normalAddress } from './addresses.ts';
 import type { Visit } from './visit.ts';
@@ -10,9 +11,11 @@ const LONGEST_AUTHORITY = 261;
 const ABSOLUTE_TARGET = /^https?:\/\/([^/?]*)(.*)$/is;
 const NEEDS_DECODING = /[^\x21-\x24\x26-\x7e]/;
 
+const hostIn = memoByText(1024, (authority) => AUTHORITY.exec(detached(authority))?.[1]?.toLowerCase());
+
 /** Lower case, without the port or a final dot; undefined if it is no host name. */
 export function cleanHost(authority: string): string | undefined {
-  return authority.length > LONGEST_AUTHORITY ? undefined : AUTHORITY.exec(authority)?.[1]?.toLowerCase();
+  return authority.length > LONGEST_AUTHORITY ? undefined : hostIn(authority);
 }
 
 function lastOf(list: string | undefined): string | undefined {

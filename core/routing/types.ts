@@ -1,6 +1,7 @@
 import mime from 'mime';
-import type { Handler } from '../config/model.ts';
-import { memoByIdentity, memoByText } from '../text/memo.ts';
+import type { Handler, Policy } from '../config/model.ts';
+import { detached, memoByIdentity, memoByText } from '../text/memo.ts';
+import type { FileInfo } from './questions.ts';
 import type { Visit } from './visit.ts';
 
 /** What a file's name says about it. */
@@ -61,6 +62,17 @@ export function kindOf(visit: Visit, path: string): Kind {
   const handler = own(policy.typeHandlers, type) ?? named;
   if (policy.charset && type.startsWith('text/') && !/charset=/i.test(type)) type += `; charset=${policy.charset}`;
   return { handler, type, coding: codings.join(', ') };
+}
+
+const kinds = new WeakMap<FileInfo, { policy: Policy; path: string; kind: Kind }>();
+
+/** `kindOf`, worked out once for as long as the store hands out the same `info`. */
+export function kindOfFile(visit: Visit, path: string, info: FileInfo): Kind {
+  const known = kinds.get(info);
+  if (known?.policy === visit.policy && known.path === path) return known.kind;
+  const kind = kindOf(visit, path);
+  kinds.set(info, { policy: visit.policy, path: detached(path), kind });
+  return kind;
 }
 
 export function isScript(handler: Handler | undefined): boolean {

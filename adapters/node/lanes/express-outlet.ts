@@ -11,6 +11,12 @@ import type { PlainRequest } from './recognise.ts';
 const LARGEST_COPY = 16 * 1024;
 const NOTHING = new Uint8Array(0);
 
+/** What has gone out of a reply that was begun without an outlet. */
+export interface Begun {
+  headBytes: number;
+  bodyBytes: number;
+}
+
 /** A reply on the wire that takes more than one write. */
 export class ExpressOutlet extends Outlet {
   keepAlive: boolean;
@@ -23,12 +29,14 @@ export class ExpressOutlet extends Outlet {
   #written = 0;
   #blocked: { resolve(): void; reject(error: Error): void } | undefined = undefined;
 
-  constructor(wire: Wire, connection: Connection, request: PlainRequest, keepAlive: boolean) {
+  constructor(wire: Wire, connection: Connection, request: PlainRequest, keepAlive: boolean, begun?: Begun) {
     super(request.method);
     this.#wire = wire;
     this.#connection = connection;
     this.#knowsChunks = request.version === '1.1';
     this.keepAlive = keepAlive;
+    this.bodyBytes = begun?.bodyBytes ?? 0;
+    this.#written = (begun?.headBytes ?? 0) + this.bodyBytes;
     if (wire.sendFile) this.sendFile = this.#sendFile;
   }
 
@@ -37,6 +45,7 @@ export class ExpressOutlet extends Outlet {
   }
 
   protected setHead(headers: Header[], phrase: string): void {
+    if (this.#written > 0) return;
     const unframed = this.takesBody && this.contentLength === undefined;
     this.#chunked = unframed && this.#knowsChunks;
     if ((unframed && !this.#chunked) || !this.#connection.entrance.open) this.keepAlive = false;
@@ -117,11 +126,10 @@ export class ExpressOutlet extends Outlet {
   }
 
   #sendFile(file: number, position: number, length: number): number | Promise<number> {
-    const heading = this.#copyOut(NOTHING, '', true);
-    if (heading) return heading.then(() => 0);
+    const waiting = this.#wire.isBlocked ? this.#wait() : this.#copyOut(NOTHING, '', true);
+    if (waiting) return waiting.then(() => 0);
     if (this.gone) throw CLIENT_GONE;
     const sent = this.#wire.sendFile?.(file, position, length) ?? -1;
-    if (sent === 0) return this.#wait().then(() => 0);
     this.bodyBytes += Math.max(0, sent);
     this.#written += Math.max(0, sent);
     return sent;

@@ -2,11 +2,13 @@ import type { Socket } from 'node:net';
 import type { Reply } from '../../../core/http/reply.ts';
 import type { Visit } from '../../../core/routing/visit.ts';
 import { now } from '../clock.ts';
+import { OpenFile } from '../files/open-file.ts';
 import type { Handler } from '../handler.ts';
 import { type Connection, type Driver, LINGER_SECONDS } from '../net/connections.ts';
 import { OUTPUT, type Wire, type WireUser } from '../net/wire.ts';
 import type { Prepared } from '../prepare.ts';
-import { ExpressOutlet } from './express-outlet.ts';
+import { BURST_BYTES } from '../send-body.ts';
+import { type Begun, ExpressOutlet } from './express-outlet.ts';
 import { headEndBytes, headStartBytes } from './head.ts';
 import { type PlainRequest, recognise } from './recognise.ts';
 
@@ -83,39 +85,74 @@ export class ExpressLane implements WireUser, Driver {
     this.#keepAlive = connection.beginRequest() && request.keepAlive;
     const visit = this.#handler.visit(request, connection.entrance.plan);
     const prepared = this.#handler.prepare(visit, started);
-    if (
-      prepared instanceof Promise ||
-      !prepared.reply ||
-      !this.#sendAtOnce(request, prepared, prepared.reply, started)
-    ) {
-      this.#sendInSteps(request, visit, prepared, started);
+    if (!(prepared instanceof Promise) && prepared.reply && !visit.throttles) {
+      const { reply, content, source } = prepared;
+      if (content && this.#sendFromMemory(request, prepared, reply, content, started)) return;
+      if (source instanceof OpenFile && this.#sendFromFile(request, prepared, reply, source, started)) return;
     }
+    this.#sendInSteps(request, visit, prepared, started);
   }
 
-  #sendAtOnce(request: PlainRequest, prepared: Prepared, reply: Reply, started: number): boolean {
-    const { visit, decision, content } = prepared;
-    if (!content || visit.throttles) return false;
-    const connection = this.#connection;
+  /** Puts the head in the output buffer and gives its size, or 0 if it leaves no room for `bodyBytes`. */
+  #placeHead({ visit, decision }: Prepared, reply: Reply, bodyBytes: number, started: number): number {
     const lasting = decision.kind === 'file' && reply.status !== 206 && reply.status < 400 && !decision.content;
     const start = headStartBytes(reply, lasting && visit.policy.cors.length === 0);
-    const end = headEndBytes(this.#keepAlive, connection.settings, started);
-    const length = start.length + end.length + content.length;
-    if (length > OUTPUT.buffer.length) return false;
+    const end = headEndBytes(this.#keepAlive, this.#connection.settings, started);
+    if (start.length + end.length + bodyBytes > OUTPUT.buffer.length) return 0;
     OUTPUT.buffer.set(start, 0);
     OUTPUT.buffer.set(end, start.length);
-    OUTPUT.buffer.set(content, start.length + end.length);
-    const isOut = this.#wire.writeOutput(length, !this.#keepAlive);
-    this.#handler.sentAtOnce(prepared, reply, started, request.size, length);
+    return start.length + end.length;
+  }
+
+  #sendFromMemory(
+    request: PlainRequest,
+    prepared: Prepared,
+    reply: Reply,
+    content: Uint8Array,
+    started: number,
+  ): boolean {
+    const headBytes = this.#placeHead(prepared, reply, content.length, started);
+    if (headBytes === 0) return false;
+    OUTPUT.buffer.set(content, headBytes);
+    const isOut = this.#wire.writeOutput(headBytes + content.length, !this.#keepAlive);
+    this.#handler.sentAtOnce(prepared, reply, started, request.size, headBytes, content.length);
     if (isOut) this.#next();
-    else connection.allow(connection.settings.timeout);
+    else this.#connection.allow(this.#connection.settings.timeout);
     return true;
   }
 
-  #sendInSteps(request: PlainRequest, visit: Visit, prepared: Prepared | Promise<Prepared>, started: number): void {
+  /** Most files fit into the socket's buffer in one call. What does not fit follows in steps. */
+  #sendFromFile(request: PlainRequest, prepared: Prepared, reply: Reply, file: OpenFile, started: number): boolean {
+    const { body } = reply;
+    const span = body.kind === 'file' && body.parts.length === 1 ? body.parts[0] : undefined;
+    if (body.kind !== 'file' || !span || span instanceof Uint8Array || span.length > BURST_BYTES) return false;
+    const headBytes = this.#wire.sendFile ? this.#placeHead(prepared, reply, 0, started) : 0;
+    if (headBytes === 0) return false;
+    const isHeadOut = this.#wire.writeOutput(headBytes, true);
+    const sent = isHeadOut ? Math.max(0, this.#wire.sendFile?.(file.descriptor, span.start, span.length) ?? 0) : 0;
+    if (sent === span.length) {
+      file.release();
+      this.#handler.sentAtOnce(prepared, reply, started, request.size, headBytes, sent);
+      this.#next();
+    } else {
+      const rest = { ...reply, body: { ...body, parts: [{ start: span.start + sent, length: span.length - sent }] } };
+      this.#sendInSteps(request, prepared.visit, { ...prepared, reply: rest }, started, { headBytes, bodyBytes: sent });
+    }
+    return true;
+  }
+
+  #sendInSteps(
+    request: PlainRequest,
+    visit: Visit,
+    prepared: Prepared | Promise<Prepared>,
+    started: number,
+    begun?: Begun,
+  ): void {
     const connection = this.#connection;
-    const outlet = new ExpressOutlet(this.#wire, connection, request, this.#keepAlive);
+    const outlet = new ExpressOutlet(this.#wire, connection, request, this.#keepAlive, begun);
     this.#outlet = outlet;
     if (this.#ended) outlet.clientEnded();
+    if (connection.state === 'closed') outlet.clientLeft();
     const headers = (): ReturnType<PlainRequest['list']> => request.list();
     const exchange = { visit, started, connection, outlet, body: undefined, headers, bytesRead: () => request.size };
     void this.#handler.serve(exchange, prepared).then(() => {

@@ -5,6 +5,7 @@ import type { Connection } from '../net/connections.ts';
 // A recogniser, not a parser: what it does not know to be plain, it leaves for node:http to judge.
 
 const MOST_HEADERS = 64;
+const USUAL_HEADERS = 16;
 const SPACE = 0x20;
 const CR = 0x0d;
 const LF = 0x0a;
@@ -79,7 +80,7 @@ export class PlainRequest implements Request, RequestHeaders {
     if ((this.#bits & bitOf(name.length, name.charCodeAt(0))) === 0) return undefined;
     const marks = this.#marks;
     let found: string | undefined;
-    for (let index = 0; index < marks.length - 1; index += 2) {
+    for (let index = 0; marks[index + 1] !== undefined; index += 2) {
       const start = marks[index] as number;
       if ((marks[index + 1] as number) - start !== name.length || !this.#hasName(start, name)) continue;
       found = found === undefined ? this.#valueAt(index) : `${found}, ${this.#valueAt(index)}`;
@@ -89,7 +90,7 @@ export class PlainRequest implements Request, RequestHeaders {
 
   list(): Header[] {
     const headers: Header[] = [];
-    for (let index = 0; index < this.#marks.length - 1; index += 2) {
+    for (let index = 0; this.#marks[index + 1] !== undefined; index += 2) {
       headers.push([this.#text.slice(this.#marks[index], this.#marks[index + 1]), this.#valueAt(index)]);
     }
     return headers;
@@ -112,22 +113,28 @@ export class PlainRequest implements Request, RequestHeaders {
   }
 }
 
-let viewed: Buffer | undefined;
-let view: DataView = new DataView(new ArrayBuffer(0));
+let lastView = { bytes: Buffer.alloc(0) as Buffer, view: new DataView<ArrayBufferLike>(new ArrayBuffer(0)) };
+
+function viewOf(bytes: Buffer): DataView {
+  if (bytes !== lastView.bytes) lastView = { bytes, view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length) };
+  return lastView.view;
+}
 
 /** The first byte from `from` on that is not printable ASCII, looking at four at a time. */
-function skipPrintable(bytes: Buffer, from: number, end: number): number {
+function skipPrintable(view: DataView, from: number, end: number): number {
   let at = from;
   for (; at + 4 <= end; at += 4) {
     const four = view.getInt32(at, true);
-    if (((four - 0x20202020) | (four + 0x01010101) | four) & 0x80808080) break;
+    const odd = ((four - 0x20202020) | 0 | ((four + 0x01010101) | 0) | four) & 0x80808080;
+    // A carry can only mark bytes above the first odd one, so the lowest mark is true.
+    if (odd !== 0) return at + ((31 - Math.clz32(odd & -odd)) >> 3);
   }
-  while (at < end && (bytes[at] as number) >= SPACE && (bytes[at] as number) < 0x7f) at += 1;
+  while (at < end && view.getUint8(at) >= SPACE && view.getUint8(at) < 0x7f) at += 1;
   return at;
 }
 
 /** Where the target ends, or -1 if the line is not `GET /… HTTP/1.x` or that with HEAD. */
-function findTargetEnd(bytes: Buffer, start: number, end: number): number {
+function findTargetEnd(bytes: Buffer, view: DataView, start: number, end: number): number {
   const method = view.getInt32(start);
   const isHead = method === 0x48454144 && bytes[start + 4] === SPACE;
   let at = start + (isHead ? 5 : 4);
@@ -153,27 +160,28 @@ export function recognise(
 ): PlainRequest | undefined {
   const end = Math.min(available, start + connection.settings.inputBufSize);
   if (end - start < 'GET / HTTP/1.0\r\n\r\n'.length) return undefined;
-  if (bytes !== viewed) {
-    viewed = bytes;
-    view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  }
-  const targetEnd = findTargetEnd(bytes, start, end);
+  const view = viewOf(bytes);
+  const targetEnd = findTargetEnd(bytes, view, start, end);
   if (targetEnd < 0) return undefined;
-  const marks: number[] = [];
+  // With room for a browser's headers, the array need not grow.
+  const marks = new Array<number>(USUAL_HEADERS * 2 + 1);
+  let count = 0;
   let bits = 0;
   let at = targetEnd + ' HTTP/1.1\r\n'.length;
   while (at < end && bytes[at] !== CR) {
     const line = at;
     while (at < end && TOKEN[bytes[at] as number] === 1) at += 1;
-    if (at === line || at === end || bytes[at] !== COLON || marks.length === MOST_HEADERS * 2) return undefined;
-    marks.push(line - start, at - start);
+    if (at === line || at === end || bytes[at] !== COLON || count === MOST_HEADERS * 2) return undefined;
+    marks[count] = line - start;
+    marks[count + 1] = at - start;
+    count += 2;
     bits |= bitOf(at - line, bytes[line] as number);
-    at = skipPrintable(bytes, at + 1, end);
+    at = skipPrintable(view, at + 1, end);
     if (at + 2 > end || bytes[at] !== CR || bytes[at + 1] !== LF) return undefined;
     at += 2;
   }
   if (at + 2 > end || bytes[at + 1] !== LF) return undefined;
-  marks.push(at - start);
+  marks[count] = at - start;
   const request = new PlainRequest(bytes.toString('latin1', start, at + 2), targetEnd - start, marks, bits, connection);
   if (bits & UNPLAIN_BITS) for (const name of UNPLAIN) if (request.get(name) !== undefined) return undefined;
   return settleKeepAlive(request) ? request : undefined;

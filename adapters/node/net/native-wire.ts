@@ -48,6 +48,10 @@ export class NativeWire extends Watched implements Wire {
     return this.#localAddress;
   }
 
+  get isBlocked(): boolean {
+    return this.#unsent !== undefined;
+  }
+
   start(user: WireUser): void {
     this.#user = user;
     // The request is often there already, and then a short connection never enters the poller.
@@ -84,10 +88,10 @@ export class NativeWire extends Watched implements Wire {
     positionWords[0] = position;
     positionWords[1] = position / 2 ** 32;
     const sent = calls.sendfile(this.descriptor, file, POSITION.address, length);
-    if (sent >= 0) return sent || -1;
-    if (wouldBlock()) this.#waitWith(NOTHING);
+    if (sent === length || sent === 0) return sent || -1;
+    if (sent > 0 || wouldBlock()) this.#waitWith(NOTHING);
     else this.destroy();
-    return 0;
+    return Math.max(0, sent);
   }
 
   pause(): void {

@@ -34,11 +34,11 @@ export class SocketWire implements Wire {
 
   writeOutput(length: number): boolean {
     const socket = this.#socket;
-    const copy = Buffer.allocUnsafe(length);
-    OUTPUT.buffer.copy(copy, 0, 0, length);
-    if (socket.writableLength > 0) return this.write(copy);
-    socket.write(copy);
-    return true;
+    // Text is copied as it is written, and costs less to make than a buffer of its own.
+    const copy = OUTPUT.buffer.toString('latin1', 0, length);
+    const isFree = socket.writableLength === 0;
+    socket.write(copy, 'latin1', isFree ? undefined : this.#drained);
+    return isFree;
   }
 
   write(bytes: Uint8Array): boolean {

@@ -27,7 +27,9 @@ export interface Wire extends Peer {
   writeOutput(length: number, more: boolean): boolean;
   /** The bytes must stay as they are until they are out. */
   write(bytes: Uint8Array): boolean;
-  /** Gives the bytes sent. With 0, `drained` or `closed` follows; -1 means that the file has ended. */
+  /** True while `drained` or `closed` is yet to come, on a wire that can send files. */
+  readonly isBlocked?: boolean;
+  /** Gives the bytes sent, and blocks if they are too few; -1 means that the file has ended. */
   sendFile?(file: number, position: number, length: number): number;
   pause(): void;
   resume(): void;

@@ -49,18 +49,18 @@ function getReady(): void {
 
 /** Lays out a table of C string pointers, with a null pointer for each undefined, and gives its address. */
 function layOut(entries: (string | undefined)[]): number {
-  const text = `${entries.map((entry) => entry ?? '').join('\0')}\0`;
+  const text = `${entries.join('\0')}\0`;
   const tableSize = entries.length * 8;
-  if (strings.buffer.length < tableSize + text.length) strings = fixedBuffer((tableSize + text.length) * 2);
+  if (strings.buffer.length < tableSize + text.length) strings = fixedBuffer((tableSize + text.length) * 4);
   const { buffer, address } = strings;
   buffer.write(text, tableSize, 'latin1');
   let next = address + tableSize;
-  for (const [index, entry] of entries.entries()) {
-    const pointer = entry === undefined ? 0 : next;
-    buffer.writeUInt32LE(pointer >>> 0, index * 8);
-    buffer.writeUInt32LE(Math.floor(pointer / 2 ** 32), index * 8 + 4);
+  const words = new Uint32Array(buffer.buffer);
+  entries.forEach((entry, index) => {
+    words[index * 2] = entry === undefined ? 0 : next;
+    words[index * 2 + 1] = entry === undefined ? 0 : next / 2 ** 32;
     next += (entry?.length ?? 0) + 1;
-  }
+  });
   return address;
 }
 
