@@ -81,7 +81,7 @@ export class Engine {
       }
       if (isFirst || plan !== this.plan) {
         this.plan = plan;
-        this.#handler.world.cache.closeDescriptors();
+        this.#handler.world.cache.retire();
         this.#handler.world = this.#makeWorld();
       }
       doors.commit();
@@ -114,7 +114,7 @@ export class Engine {
     clearInterval(this.#sweeper);
     // The requests that were cut off log themselves.
     await waitWhile(() => this.#handler.underWay > 0, STOP_SECONDS);
-    this.#handler.world.cache.closeDescriptors();
+    this.#handler.world.cache.retire();
   }
 
   statistics(): Statistics {

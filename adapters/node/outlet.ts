@@ -45,6 +45,8 @@ export abstract class Outlet {
   bodyBytes = 0;
   /** False where HTTP allows no body. */
   takesBody: boolean;
+  /** The most that one write should carry. */
+  pieceBytes = 128 * 1024;
   gone = false;
   halfClosed = false;
   /** Hears when the client stops sending, and when it is gone. */
@@ -73,7 +75,7 @@ export abstract class Outlet {
   abstract abort(): void;
   protected abstract setHead(headers: Header[], phrase: string): void;
 
-  /** Sends part of an open file without copying it, if this outlet can. Gives the bytes sent, or -1 at its end. */
+  /** Sends part of an open file without copying it, if this outlet can. Gives the bytes sent, or -1 if it cannot go on. */
   sendFile: ((file: number, position: number, length: number) => number | Promise<number>) | undefined = undefined;
 
   clientEnded(): void {

@@ -45,7 +45,7 @@ function openBody(world: World, visit: Visit, decision: Decision, time: number):
   if (body.kind === 'none') prepared.content = EMPTY;
   else if (body.kind === 'bytes') prepared.content = body.bytes;
   else if (body.kind === 'pieces') return prepared;
-  else if (body.info.size === 0) prepared.content = body.kind === 'file' ? assemble(body, EMPTY) : EMPTY;
+  else if (body.kind === 'file' && body.info.size === 0) prepared.content = assemble(body, EMPTY);
   else if (isBucketPath(body.path)) {
     const first = body.kind === 'file' ? body.parts.find((part): part is Span => 'start' in part) : undefined;
     const opening = openInBucket(world.buckets, body.path, body.info, first ?? { start: 0, length: body.info.size });

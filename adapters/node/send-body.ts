@@ -2,43 +2,45 @@ import { pipeline, Readable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Body, Span } from '../../core/http/reply.ts';
 import type { Sender } from '../../core/throttle/throttles.ts';
-import { FileChanged } from '../../storage/storage.ts';
 import { ignore } from './errors.ts';
 import { OpenFile, type Source } from './files/open-file.ts';
 import type { Outlet } from './outlet.ts';
 
 /** The most that one reply sends before the others have a turn. */
-export const BURST_BYTES = 1024 * 1024;
-const GUNZIP_PIECE_BYTES = 64 * 1024;
+export const BURST_BYTES = 2 * 1024 * 1024;
+const GUNZIP_PIECE_BYTES = 16 * 1024;
 
 export async function sendBytes(outlet: Outlet, bytes: Uint8Array, sender: Sender | undefined): Promise<void> {
-  if (!sender) return outlet.write(bytes);
+  // Timeout is renewed by each write, so a large body must be many.
   for (let at = 0; at < bytes.length; ) {
-    const piece = bytes.subarray(at, at + sender.pieceSize);
-    const delay = sender.book(piece.length, performance.now());
-    if (delay > 0) {
+    const piece = bytes.subarray(at, at + Math.min(outlet.pieceBytes, sender?.pieceSize ?? bytes.length));
+    const delay = sender?.book(piece.length, performance.now());
+    if (delay) {
       await outlet.flush();
       await sleep(delay);
     }
     await outlet.write(piece);
-    sender.count(piece.length, performance.now());
+    sender?.count(piece.length, performance.now());
     at += piece.length;
   }
 }
 
-async function sendSpan(outlet: Outlet, path: string, source: Source, span: Span, sender?: Sender): Promise<void> {
-  if (sender || !outlet.sendFile || !(source instanceof OpenFile)) {
-    for await (const piece of source.pieces(span)) await sendBytes(outlet, piece, sender);
-    return;
-  }
+/** Gives how much went. If that is not all, plain reads either go on or find out what is wrong. */
+async function sendWithoutCopying(outlet: Outlet, file: OpenFile, { start, length }: Span): Promise<number> {
   for (let done = 0; ; ) {
-    const sent = await outlet.sendFile(source.descriptor, span.start + done, Math.min(BURST_BYTES, span.length - done));
-    if (sent < 0) throw new FileChanged(path);
-    done += sent;
-    if (done === span.length) return;
+    const sent = (await outlet.sendFile?.(file.descriptor, start + done, Math.min(BURST_BYTES, length - done))) ?? -1;
+    done += Math.max(0, sent);
+    if (sent < 0 || done === length) return done;
     if (sent === BURST_BYTES) await nextTurn();
-    source.assertIntact();
+    file.assertIntact();
   }
+}
+
+async function sendSpan(outlet: Outlet, source: Source, span: Span, sender?: Sender): Promise<void> {
+  const done = !sender && source instanceof OpenFile ? await sendWithoutCopying(outlet, source, span) : 0;
+  if (done === span.length) return;
+  const rest = { start: span.start + done, length: span.length - done };
+  for await (const piece of source.pieces(rest, outlet.pieceBytes)) await sendBytes(outlet, piece, sender);
 }
 
 async function* copies(pieces: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
@@ -46,7 +48,9 @@ async function* copies(pieces: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Ar
 }
 
 async function sendUnpacked(outlet: Outlet, source: Source, size: number, sender?: Sender): Promise<void> {
-  const packed = Readable.from(copies(source.pieces({ start: 0, length: size })), { highWaterMark: 1 });
+  const packed = Readable.from(copies(source.pieces({ start: 0, length: size }, GUNZIP_PIECE_BYTES)), {
+    highWaterMark: 1,
+  });
   const gunzip = process.getBuiltinModule('node:zlib').createGunzip({ chunkSize: GUNZIP_PIECE_BYTES });
   const stopped = new Promise((resolve) => packed.on('close', resolve));
   try {
@@ -68,9 +72,7 @@ export async function sendBody(outlet: Outlet, body: Body, source?: Source, send
   } else if (body.kind === 'gunzip' && source) await sendUnpacked(outlet, source, body.info.size, sender);
   else if (body.kind === 'file' && source) {
     for (const part of body.parts) {
-      await (part instanceof Uint8Array
-        ? sendBytes(outlet, part, sender)
-        : sendSpan(outlet, body.path, source, part, sender));
+      await (part instanceof Uint8Array ? sendBytes(outlet, part, sender) : sendSpan(outlet, source, part, sender));
     }
   }
 }

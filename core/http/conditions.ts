@@ -43,7 +43,8 @@ export function evaluateConditions(visit: Visit, { tag, modified, modifiedText }
   return since !== undefined && (since === modifiedText || modified <= secondsOf(since)) ? 304 : 200;
 }
 
-export function rangeStillApplies(visit: Visit, { tag, modified }: Validators): boolean {
+/** All the forms of a file have one date, so a date cannot tell which of them the client holds. */
+export function rangeStillApplies(visit: Visit, { tag, modified }: Validators, hasForms: boolean): boolean {
   const condition = visit.header('if-range');
-  return condition === undefined || condition === tag || secondsOf(condition) === modified;
+  return condition === undefined || condition === tag || (!hasForms && secondsOf(condition) === modified);
 }

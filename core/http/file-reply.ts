@@ -27,7 +27,7 @@ const representations = new WeakMap<FileInfo, Representation>();
 function bodyOf(visit: Visit, file: FileAction): Body {
   const { path, info, content } = file;
   if (content) return { kind: 'bytes', bytes: content };
-  if (file.gunzip) return { kind: 'gunzip', path, info };
+  if (file.gunzip && info.size > 0) return { kind: 'gunzip', path, info };
   const spans = info.size > 0 ? [{ start: 0, length: info.size }] : [];
   return {
     kind: 'file',
@@ -69,7 +69,7 @@ function describe(visit: Visit, requested: FileAction, now: number): Representat
   const modified = Math.floor(Math.min(info.modified, now) / 1000);
   const validators = { tag: tagOf(visit, file), modified, modifiedText: httpDate(modified * 1000) };
   const body = bodyOf(visit, file);
-  const takesRanges = !file.gunzip && !takesLiveScript(visit, file);
+  const takesRanges = !file.gunzip && !file.content && !takesLiveScript(visit, file);
   const own = [...contentHeaders(file, body), ...validatorHeaders(validators, file)];
   if (takesRanges) own.push(['Accept-Ranges', 'bytes']);
   return {
@@ -147,6 +147,8 @@ export function fileReply(visit: Visit, file: FileAction, now: number): Reply {
   }
   const range = visit.header('range');
   if (range === undefined || visit.request.method !== 'GET' || !representation.takesRanges) return representation.whole;
-  const partial = rangeStillApplies(visit, representation) ? rangeReply(visit, range, representation, now) : undefined;
+  const partial = rangeStillApplies(visit, representation, file.vary !== '')
+    ? rangeReply(visit, range, representation, now)
+    : undefined;
   return partial ?? representation.whole;
 }

@@ -7,8 +7,9 @@ import type { Header } from './reply.ts';
 
 // The headers that come from the config rather than from the file.
 
-/** RFC 9110 wants these on a 206 or 304 if the 200 has them. */
-const CACHING = /^(cache-control|expires|vary|content-location)$/i;
+/** RFC 9110 wants these on a 304, and on a 206, if the 200 has them. */
+const FOR_UNCHANGED = /^(cache-control|expires|vary|content-location)$/i;
+const FOR_PARTS = /^(cache-control|expires|vary|content-(?!type$).*)$/i;
 const REPEATABLE = /^(set-cookie|vary|link)$/i;
 
 export function headerValue(text: string): string {
@@ -63,7 +64,8 @@ export function withConfigured(visit: Visit, status: number, own: Header[], now:
   const general = override(headers, parseLines(policy.alwaysHeaders));
   if (!isContent) return status >= 400 ? override(general, parseLines(policy.errorHeaders)) : general;
   const extra = parseLines(policy.extraHeaders);
-  return override(general, status === 200 ? extra : extra.filter(([name]) => CACHING.test(name)));
+  const kept = status === 206 ? FOR_PARTS : FOR_UNCHANGED;
+  return override(general, status === 200 ? extra : extra.filter(([name]) => kept.test(name)));
 }
 
 export function challenge(visit: Visit): Header {

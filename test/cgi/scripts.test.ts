@@ -15,7 +15,8 @@ const FILES = {
   'www/lost.cgi': '#!/no/such/shell\n',
   'www/dos.cgi': '#!/bin/sh\r\necho\r\n',
   'www/plain.cgi': { content: '#!/bin/sh\n', mode: 0o644 },
-  'www/crash.cgi': textScript('echo half; kill -SEGV $$'),
+  'www/crash.cgi': textScript('echo half; sleep 0.2; kill -SEGV $$'),
+  'www/accent.cgi': shell("printf 'A: café\\n\\n'; sleep 0.1; echo"),
   'www/short.cgi': shell("printf 'Content-Length: 10\\n\\nhalf'"),
   'www/long.cgi': shell("printf 'Content-Length: 2\\n\\nokHTTP/1.1 200 Forged\\r\\n\\r\\n'"),
   'www/flood.cgi': shell('exec yes "A: b"'),
@@ -128,6 +129,18 @@ describe.each(PATHS)('scripts (%s)', (_, base) => {
     await server.logged(/short.cgi printed 6 bytes less/);
     const text = await exchange(server.port, head('GET /long.cgi') + head('GET /missing', 'Connection: close'));
     expect(statusesIn(text)).toEqual([200, 404]);
+  });
+
+  it.each(['', '\r\n'])('resets the connection where a close would pass for the end (%j)', async (start) => {
+    const socket = await open(server.port);
+    socket.resume().write(`${start}GET /crash.cgi HTTP/1.0\r\n\r\n`);
+    await expect(once(socket, 'end')).rejects.toThrow('ECONNRESET');
+  });
+
+  it("sends a header's bytes as they are, also ahead of the body", async () => {
+    for (const method of ['GET', 'POST']) {
+      expect((await server.fetch('/accent.cgi', { method })).headers.a).toBe('caf\xc3\xa9');
+    }
   });
 
   it('passes an nph- script through as it is, in both lanes', async () => {

@@ -47,6 +47,25 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     expect(await statuses(`${head('GET http://localhost/a.txt')}\r\n${GET}`, upgrade)).toEqual([200, 200, 200]);
   });
 
+  it('closes after a wish to upgrade, so that a later body cannot pass for a request', async () => {
+    const upgrade = head('GET /missing', 'Connection: Upgrade', 'Upgrade: other');
+    expect(await statuses(upgrade + head('POST /a.txt', `Content-Length: ${LAST.length}`), LAST)).toEqual([404]);
+  });
+
+  it('refuses a broken chunk in a request that is still waiting its turn', async () => {
+    const broken = `${head('POST /slow.cgi', 'Transfer-Encoding: chunked')}zz\r\n`;
+    expect(await statuses(head('POST /slow.cgi', 'Content-Length: 0') + broken)).toEqual([200, 400]);
+  });
+
+  it("serves a short pipeline while others have used up the server's share", async () => {
+    const crowded = await site({}, { 'www/stuck.cgi': shell('sleep 30') }, { env });
+    const crowd = await openMany(crowded.port, 35, head('POST /stuck.cgi', 'Content-Length: 0') + GET.repeat(128));
+    await sleep(500);
+    expect(statusesIn(await exchange(crowded.port, POST + GET + LAST))).toEqual([405, 200, 200]);
+    for (const socket of crowd) socket.destroy();
+    await crowded.stop('SIGINT');
+  });
+
   it('keeps HTTP/1.0 alive only on request', async () => {
     const old = (fields) => `GET /a.txt HTTP/1.0\r\n${fields}\r\n`;
     expect(await statuses(old('Connection: Keep-Alive\r\n') + old('') + old(''))).toEqual([200, 200]);

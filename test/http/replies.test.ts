@@ -20,7 +20,11 @@ describe.each(PATHS)('replies (%s)', (_, env) => {
       Control { Alias /headed Location @ROOT@/www MaxAge 60 Admin "<ops>" CORS { https://app.example }
         ExtraHeaders { "X-Extra: 1" "Cache-Control: private" } AlwaysHeaders { "X-Always: é" } ErrorHeaders { "X-Error: 1" } }`;
     const files = { 'www/ten.txt': '0123456789', 'www/empty': '', 'www/large.bin': LARGE, 'www/long.txt': TEXT };
-    const packed = { 'www/only.txt.gz': gzipSync(TEXT), 'www/broken.txt.gz': gzipSync(LARGE).subarray(0, 1_000_000) };
+    const packed = {
+      'www/only.txt.gz': gzipSync(TEXT),
+      'www/hollow.txt.gz': '',
+      'www/broken.txt.gz': gzipSync(LARGE).subarray(0, 1_000_000),
+    };
     server = await site({ aliases, tuning: 'MaxRanges 3' }, { ...files, ...packed }, { env });
     utimesSync(server.path('www/ten.txt'), new Date(DATE), new Date(DATE));
     tag = (await get('/ten.txt')).headers.etag;
@@ -110,12 +114,18 @@ describe.each(PATHS)('replies (%s)', (_, env) => {
     expect(Number(bare.headers['content-length'])).toBe(brotli.bytes.length);
     const again = await get('/packed/long.txt', { 'Accept-Encoding': 'br', 'If-None-Match': brotli.headers.etag });
     expect(again).toMatchObject({ status: 304, headers: { vary: 'Accept-Encoding' } });
+    const resumed = { 'Accept-Encoding': 'br', Range: 'bytes=10-', 'If-Range': brotli.headers['last-modified'] };
+    expect([brotli.headers['accept-ranges'], (await get('/packed/long.txt', resumed)).status]).toEqual([
+      undefined,
+      200,
+    ]);
   });
 
   it('unpacks as it sends, and cuts the reply off where the archive is broken', async () => {
     expect((await get('/packed/only.txt')).text).toBe(TEXT);
     expect(await exchange(server.port, 'GET /packed/only.txt HTTP/1.0\r\n\r\n')).toContain(`\r\n\r\n${TEXT}`);
     await expect(get('/packed/broken.txt')).rejects.toThrow();
+    expect(await get('/packed/hollow.txt')).toMatchObject({ text: '', headers: { 'content-length': '0' } });
   });
 
   it('adds configured headers by status', async () => {

@@ -153,6 +153,30 @@ describe.each(PATHS)('TLS (%s)', (_, env) => {
     expect(statusesIn(await readAll(socket))).toEqual([200, 405, 200]);
   });
 
+  it('serves 100 streams at once, and lets go of a client that leaves without a word', async () => {
+    const server = await secureSite(env, { control: 'AlwaysHeaders { "Keep-Alive: timeout=5" }' });
+    const socket = await server.dial({ ALPNProtocols: ['h2'] });
+    const session = connectHttp2('https://localhost', { createConnection: () => socket }).on('error', () => {});
+    const sizes = Array.from({ length: 200 }, async () => {
+      const pieces = await session.request({ ':path': '/large.bin', range: 'bytes=0-299999' }).toArray();
+      return Buffer.concat(pieces).length;
+    });
+    expect(new Set(await Promise.all(sizes))).toEqual(new Set([300_000]));
+    session.destroy();
+    const silent = await server.dial({ ALPNProtocols: ['h2'], allowHalfOpen: true });
+    silent.end('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
+    await readAll(silent);
+  });
+
+  it('waits for a slow reader before it closes', async () => {
+    const server = await secureSite(env, { server: 'SendBuffer 4096', tuning: 'KeepAlive Off CacheFileSize 100000' });
+    writeFileSync(server.path('www/middle.txt'), 'm'.repeat(90_000));
+    const socket = await server.dial({ highWaterMark: 1 });
+    socket.write(head('GET /middle.txt'));
+    await sleep(3000);
+    expect((await readAll(socket)).split('\r\n\r\n')[1]).toHaveLength(90_000);
+  });
+
   it('ends the script of an HTTP/2 stream that is reset, and drains an idle session', async () => {
     const server = await secureSite(env);
     const session = connectHttp2(`https://127.0.0.1:${server.port}`, {

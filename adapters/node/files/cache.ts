@@ -44,6 +44,7 @@ export class FileCache {
   #last: Entry | undefined = undefined;
   #expired = Number.NEGATIVE_INFINITY;
   #descriptorsClosed = 0;
+  #isRetired = false;
 
   constructor({ cacheFiles, cacheSize, cacheMilliseconds }: Settings) {
     this.#lifetime = cacheMilliseconds;
@@ -66,6 +67,12 @@ export class FileCache {
   sweep(now: number): void {
     if (Math.abs(now - this.#descriptorsClosed) < DESCRIPTOR_MILLISECONDS) return;
     this.#descriptorsClosed = now;
+    this.closeDescriptors();
+  }
+
+  /** Requests that began under an old config may still use its cache, which is no longer swept. */
+  retire(): void {
+    this.#isRetired = true;
     this.closeDescriptors();
   }
 
@@ -115,7 +122,7 @@ export class FileCache {
     }
     this.misses += 1;
     const file = new OpenFile(path, info);
-    this.#descriptors.set(info, file.share());
+    if (!this.#isRetired) this.#descriptors.set(info, file.share());
     return file;
   }
 

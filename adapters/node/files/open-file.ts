@@ -9,15 +9,18 @@ import { hasStamp, type Stamp, takeStamp } from './stamp.ts';
 /** A FIFO put in the file's place must not hold up the open. */
 const FLAGS = constants.O_RDONLY | (constants.O_NONBLOCK ?? 0) | (constants.O_NOCTTY ?? 0);
 const REPLACED = ['ENOENT', 'ENOTDIR', 'EISDIR', 'EACCES', 'ELOOP', 'ENXIO'];
-const PIECE_BYTES = 128 * 1024;
+/** Past this much in buffers that wait for clients, further replies make do with small ones. */
+const AMPLE_BYTES = 32 * 1024 * 1024;
+const SMALL_PIECE_BYTES = 16 * 1024;
 const EDGE_BYTES = 512;
 
 const readAt = promisify(read);
+let bytesInBuffers = 0;
 
 /** Where a reply's bytes come from. */
 export interface Source {
   /** Each piece is good until the next is asked for. */
-  pieces(span: Span): AsyncIterable<Uint8Array>;
+  pieces(span: Span, pieceBytes: number): AsyncIterable<Uint8Array>;
   release(): void;
 }
 
@@ -88,20 +91,20 @@ export class OpenFile implements Source {
     this.#stamp = stamp;
   }
 
-  async *pieces({ start, length }: Span): AsyncIterable<Uint8Array> {
-    const buffer = Buffer.allocUnsafeSlow(Math.min(length, PIECE_BYTES));
-    for (let done = 0; done < length; ) {
-      const { bytesRead } = await readAt(
-        this.descriptor,
-        buffer,
-        0,
-        Math.min(buffer.length, length - done),
-        start + done,
-      );
-      this.assertIntact();
-      if (bytesRead === 0) throw new FileChanged(this.#path);
-      done += bytesRead;
-      yield buffer.subarray(0, bytesRead);
+  async *pieces({ start, length }: Span, pieceBytes: number): AsyncIterable<Uint8Array> {
+    const size = Math.min(length, bytesInBuffers < AMPLE_BYTES ? pieceBytes : SMALL_PIECE_BYTES);
+    const buffer = Buffer.allocUnsafeSlow(size);
+    bytesInBuffers += size;
+    try {
+      for (let done = 0; done < length; ) {
+        const { bytesRead } = await readAt(this.descriptor, buffer, 0, Math.min(size, length - done), start + done);
+        this.assertIntact();
+        if (bytesRead === 0) throw new FileChanged(this.#path);
+        done += bytesRead;
+        yield buffer.subarray(0, bytesRead);
+      }
+    } finally {
+      bytesInBuffers -= size;
     }
   }
 

@@ -79,6 +79,7 @@ export class ExpressOutlet extends Outlet {
   }
 
   abort(): void {
+    if (this.status !== 0 && !this.#chunked && this.contentLength === undefined) this.#wire.reset();
     this.#connection.destroy();
   }
 

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import type { Header } from '../../../core/http/reply.ts';
 import { now } from '../clock.ts';
 import type { Connection } from '../net/connections.ts';
+import { resetSocket } from '../net/socket-wire.ts';
 import { connectionHeaders } from '../outlet.ts';
 import { headerLines, headStart } from './head.ts';
 import { StreamOutlet } from './stream-outlet.ts';
@@ -63,7 +64,8 @@ export class GeneralOutlet extends StreamOutlet {
   }
 
   flush(): undefined {
-    if (!this.gone) this.#response?.flushHeaders();
+    // `flushHeaders` would write the head as UTF-8.
+    if (!this.gone && this.takesBody) this.#response?.write('', 'latin1');
   }
 
   end(): Promise<void> | undefined {
@@ -72,6 +74,8 @@ export class GeneralOutlet extends StreamOutlet {
   }
 
   abort(): void {
+    const endsWithClose = this.status !== 0 && !this.#response?.chunkedEncoding && this.contentLength === undefined;
+    if (endsWithClose) resetSocket(this.#socket);
     this.#connection.destroy();
   }
 }

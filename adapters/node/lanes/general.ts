@@ -2,7 +2,7 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { type DenyAction, deny } from '../../../core/routing/action.ts';
 import { errorCode } from '../../../storage/disk-facts.ts';
-import { ignore } from '../errors.ts';
+import { ignore, Refusal } from '../errors.ts';
 import type { Handler } from '../handler.ts';
 import { type Connection, type Driver, LINGER_SECONDS } from '../net/connections.ts';
 import type { RequestBody } from '../outlet.ts';
@@ -10,6 +10,7 @@ import { GeneralOutlet } from './general-outlet.ts';
 import { headersOf, headOf, serveArrival, usualSize } from './node-exchange.ts';
 
 const MOST_PIPELINED = 128;
+const ALWAYS_PIPELINED = 4;
 /** Node parses all that one read brings, so the sum over all connections needs a limit too. */
 const MOST_PIPELINED_IN_ALL = 4096;
 /** A body that nobody wants is read and dropped up to this size; past it, closing is cheaper. */
@@ -68,6 +69,8 @@ export class GeneralLane implements Driver {
   readonly #queue: Turn[] = [];
   #current: { request: IncomingMessage | undefined; outlet: GeneralOutlet } | undefined = undefined;
   #latest: IncomingMessage | undefined = undefined;
+  /** The request whose body could not be parsed. */
+  #broken: IncomingMessage | undefined = undefined;
   /** Goes out after the queued requests, and ends the connection. */
   #lastWord: DenyAction | undefined = undefined;
   /** Requests that will never be answered, which Node holds until the socket closes. */
@@ -99,8 +102,7 @@ export class GeneralLane implements Driver {
     const { state } = this.#connection;
     this.#latest = request.on('error', ignore);
     if (state === 'closed') return;
-    const isFull = this.#queue.length > MOST_PIPELINED || pipelinedInAll >= MOST_PIPELINED_IN_ALL;
-    if (state === 'closing' || this.#dropped > 0 || (state === 'busy' && isFull)) {
+    if (state === 'closing' || this.#dropped > 0 || this.#queue.length > MOST_PIPELINED || this.#isCrowdingOthers()) {
       this.#overflow();
       return;
     }
@@ -115,12 +117,14 @@ export class GeneralLane implements Driver {
     const code = errorCode(error);
     if (code === 'HPE_CLOSED_CONNECTION' || this.#lastWord) return;
     const inBody = this.#latest?.complete === false;
-    const unanswered = this.#current?.request === this.#latest && this.#current?.outlet.status === 0;
     if (!code.startsWith('HPE_') || (code === 'HPE_INVALID_EOF_STATE' && (inBody || !this.#current))) this.destroy();
     else if (!inBody) this.refuse(refusalOf(error));
-    else if (unanswered) this.#current?.request?.emit('error', error);
-    else if (this.#current) this.#lastWord = refusalOf(error);
-    else this.#linger();
+    else if (!this.#current) this.#linger();
+    else {
+      this.#lastWord = refusalOf(error);
+      this.#broken = this.#latest;
+      this.#broken?.emit('error', error);
+    }
   }
 
   refuse(refusal: DenyAction): void {
@@ -146,7 +150,11 @@ export class GeneralLane implements Driver {
     this.#dropped += 1;
     pipelinedInAll += 1;
     this.#lastWord ??= deny(429, 'too many pipelined requests');
-    if (pipelinedInAll > MOST_PIPELINED_IN_ALL) this.destroy();
+    if (this.#isCrowdingOthers()) this.destroy();
+  }
+
+  #isCrowdingOthers(): boolean {
+    return pipelinedInAll >= MOST_PIPELINED_IN_ALL && this.#queue.length + this.#dropped >= ALWAYS_PIPELINED;
   }
 
   async #serveAll(): Promise<void> {
@@ -166,7 +174,9 @@ export class GeneralLane implements Driver {
   /** Without a turn, it sends the last word. Tells whether the connection stays open. */
   async #serve(turn: Turn | undefined): Promise<boolean> {
     const { request, response, refusal = turn ? undefined : this.#lastWord } = turn ?? {};
-    const allowed = this.#connection.beginRequest() && !refusal && response?.shouldKeepAlive === true;
+    // After a wish to upgrade, Node drops the rest of that read, and could take a later body for a request.
+    const isReusable = response?.shouldKeepAlive === true && !refusal && request?.headers.upgrade === undefined;
+    const allowed = this.#connection.beginRequest() && isReusable;
     const length = Number(request?.headers['content-length'] ?? Number.NaN);
     const hasBody = !Number.isNaN(length) || request?.headers['transfer-encoding'] !== undefined;
     let waitsForLeave = request?.httpVersion === '1.1' && request.headers.expect !== undefined;
@@ -182,6 +192,7 @@ export class GeneralLane implements Driver {
         ? {
             length: Number.isNaN(length) ? undefined : length,
             open: () => {
+              if (request === this.#broken) throw new Refusal(400, 'a broken chunked body');
               if (waitsForLeave) response?.writeContinue();
               waitsForLeave = false;
               return request;

@@ -11,10 +11,19 @@ import { headersOf, headOf, MOST_HEADERS, serveArrival, usualSize } from './node
 import { StreamOutlet } from './stream-outlet.ts';
 
 const MOST_STREAMS = 100;
+/** All streams together may number NumConnections; past that, a connection still gets this many. */
+const FEWEST_STREAMS = 2;
+const PIECE_BYTES = 32 * 1024;
+/** Must hold a piece of script output for every stream, or Node resets streams. */
+const SESSION_MEGABYTES = 16;
 const REFUSED_STREAM = 7;
+const FOR_HTTP1_ONLY = ['keep-alive', 'proxy-connection', 'te', 'http2-settings'];
+
+let workingInAll = 0;
 
 class Http2Outlet extends StreamOutlet {
   readonly #stream: ServerHttp2Stream;
+  override pieceBytes = PIECE_BYTES;
   #headBytes = 0;
 
   constructor(method: string, timeout: number, stream: ServerHttp2Stream) {
@@ -32,6 +41,7 @@ class Http2Outlet extends StreamOutlet {
     for (const [name, value] of headers) {
       const lower = name.toLowerCase();
       const earlier = fields[lower];
+      if (FOR_HTTP1_ONLY.includes(lower)) continue;
       if (earlier === undefined) fields[lower] = value;
       else fields[lower] = lower === 'set-cookie' ? [earlier, value].flat() : `${earlier}, ${value}`;
     }
@@ -72,11 +82,12 @@ export class Http2Lane implements Driver {
 
   constructor(connection: Connection, socket: TLSSocket, handler: Handler) {
     this.#connection = connection;
-    this.#socket = socket.on('close', () => this.destroy());
+    this.#socket = socket.on('close', () => this.destroy()).on('end', () => this.destroy());
     this.#handler = handler;
     connection.driver = this;
     const { inputBufSize, numHeaders } = connection.settings;
     const server = process.getBuiltinModule('node:http2').createServer({
+      maxSessionMemory: SESSION_MEGABYTES,
       maxHeaderListPairs: Math.max(MOST_HEADERS, numHeaders) * 2,
       settings: { maxConcurrentStreams: MOST_STREAMS, maxHeaderListSize: inputBufSize * 2 },
     });
@@ -103,8 +114,10 @@ export class Http2Lane implements Driver {
   async #serve(request: Http2ServerRequest, response: Http2ServerResponse): Promise<void> {
     const connection = this.#connection;
     const { stream } = request;
-    if (this.#working >= MOST_STREAMS * 2 || connection.state === 'closed') return stream.close(REFUSED_STREAM);
+    const most = workingInAll < connection.settings.numConnections ? MOST_STREAMS * 2 : FEWEST_STREAMS;
+    if (this.#working >= most || connection.state === 'closed') return stream.close(REFUSED_STREAM);
     this.#working += 1;
+    workingInAll += 1;
     if (!connection.beginRequest()) this.#session?.close();
     const head = headOf(request);
     const authority = request.headers[':authority'];
@@ -134,6 +147,7 @@ export class Http2Lane implements Driver {
     });
     request.unpipe().resume();
     this.#working -= 1;
+    workingInAll -= 1;
     if (this.#working === 0 && connection.state === 'busy') connection.awaitRequest();
   }
 }

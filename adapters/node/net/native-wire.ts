@@ -10,6 +10,8 @@ const POSITION = fixedBuffer(8);
 const positionWords = new Uint32Array(POSITION.buffer.buffer);
 const NOTHING = new Uint8Array(0);
 const SHUT_WRITING = 1;
+const SOCKET_LEVEL = 1;
+const LINGER = 13;
 
 function wouldBlock(): boolean {
   const error = calls.errno();
@@ -61,9 +63,12 @@ export class NativeWire extends Watched implements Wire {
 
   ready(events: number): void {
     if (events & WRITABLE && this.#unsent) {
+      // The wish to write stays until it proves needless, since a long reply blocks again at once.
       if (this.write(this.#unsent)) this.#user?.drained();
-      this.#update();
-    } else if (events & READABLE && this.#reading && !this.#ended) this.#read();
+      return;
+    }
+    if (events & WRITABLE) this.#update();
+    if (events & READABLE && this.#reading && !this.#ended) this.#read();
     else if (events & BROKEN) this.destroy();
   }
 
@@ -89,8 +94,8 @@ export class NativeWire extends Watched implements Wire {
     positionWords[1] = position / 2 ** 32;
     const sent = calls.sendfile(this.descriptor, file, POSITION.address, length);
     if (sent === length || sent === 0) return sent || -1;
-    if (sent > 0 || wouldBlock()) this.#waitWith(NOTHING);
-    else this.destroy();
+    if (sent < 0 && !wouldBlock()) return -1;
+    this.#waitWith(NOTHING);
     return Math.max(0, sent);
   }
 
@@ -116,6 +121,11 @@ export class NativeWire extends Watched implements Wire {
     if (this.descriptor < 0) return;
     this.closeDescriptor();
     this.#user?.closed();
+  }
+
+  reset(): void {
+    calls.setsockopt(this.descriptor, SOCKET_LEVEL, LINGER, Int32Array.of(1, 0), 8);
+    this.destroy();
   }
 
   detach(): Socket {

@@ -2,12 +2,19 @@ import type { Socket } from 'node:net';
 import { ignore } from '../errors.ts';
 import { OUTPUT, type Peer, type Wire, type WireUser } from './wire.ts';
 
+/** Under TLS, the missing close alert tells the client as much. */
+export function resetSocket(socket: Socket): void {
+  if ('encrypted' in socket || socket.destroyed) socket.destroy();
+  else socket.resetAndDestroy();
+}
+
 /** The wire over a Node socket: for TLS, and wherever the system calls are out of reach. */
 export class SocketWire implements Wire {
   readonly remoteAddress: string;
   readonly remotePort: number;
   readonly localAddress: string;
   readonly localPort: number;
+  isBlocked = false;
   readonly #socket: Socket;
   #user: WireUser | undefined = undefined;
 
@@ -23,8 +30,10 @@ export class SocketWire implements Wire {
   readonly #received = (chunk: Buffer): void => this.#user?.received(chunk, chunk.length);
   readonly #ended = (): void => this.#user?.ended();
   readonly #closed = (): void => this.#user?.closed();
-  readonly #drained = (error?: Error | null): void => {
-    if (!error && !this.#socket.destroyed) this.#user?.drained();
+  readonly #written = (error?: Error | null): void => {
+    if (error || !this.isBlocked || this.#socket.destroyed || this.#socket.writableLength > 0) return;
+    this.isBlocked = false;
+    this.#user?.drained();
   };
 
   start(user: WireUser): void {
@@ -33,17 +42,14 @@ export class SocketWire implements Wire {
   }
 
   writeOutput(length: number): boolean {
-    const socket = this.#socket;
     // Text is copied as it is written, and costs less to make than a buffer of its own.
-    const copy = OUTPUT.buffer.toString('latin1', 0, length);
-    const isFree = socket.writableLength === 0;
-    socket.write(copy, 'latin1', isFree ? undefined : this.#drained);
-    return isFree;
+    return this.write(OUTPUT.buffer.toString('latin1', 0, length));
   }
 
-  write(bytes: Uint8Array): boolean {
-    this.#socket.write(bytes, this.#drained);
-    return false;
+  write(bytes: Uint8Array | string): boolean {
+    this.#socket.write(bytes, 'latin1', this.#written);
+    this.isBlocked = this.#socket.writableLength > 0 || !this.#socket.writable;
+    return !this.isBlocked;
   }
 
   pause(): void {
@@ -64,6 +70,10 @@ export class SocketWire implements Wire {
 
   destroy(): void {
     this.#socket.destroy();
+  }
+
+  reset(): void {
+    resetSocket(this.#socket);
   }
 
   detach(): Socket {

@@ -27,9 +27,9 @@ export interface Wire extends Peer {
   writeOutput(length: number, more: boolean): boolean;
   /** The bytes must stay as they are until they are out. */
   write(bytes: Uint8Array): boolean;
-  /** True while `drained` or `closed` is yet to come, on a wire that can send files. */
-  readonly isBlocked?: boolean;
-  /** Gives the bytes sent, and blocks if they are too few; -1 means that the file has ended. */
+  /** True while `drained` or `closed` is yet to come. */
+  readonly isBlocked: boolean;
+  /** Gives the bytes sent, and blocks if they are too few; -1 means that the file has ended or cannot be sent so. */
   sendFile?(file: number, position: number, length: number): number;
   pause(): void;
   resume(): void;
@@ -38,6 +38,8 @@ export interface Wire extends Peer {
   /** Sends no more, but reads on: closing with unread input would make the client lose the reply. */
   shutDown(): void;
   destroy(): void;
+  /** Closes in a way that the client cannot take for the end of a reply. */
+  reset(): void;
   /** Gives the connection away as a paused Node socket. */
   detach(): Socket;
 }
