@@ -14,6 +14,7 @@ import { Doors, mostConnections } from './net/doors.ts';
 import { type KeyRing, makeSelfSigned, SELF_SIGNED } from './net/key-ring.ts';
 import { Scripts } from './scripts/scripts.ts';
 import { spent } from './scripts/spawn-native.ts';
+import { linux } from './system/linux.ts';
 import { World } from './world.ts';
 
 const POLL_MILLISECONDS = 20;
@@ -29,9 +30,8 @@ export interface Change {
   abandon(): void;
 }
 
-export async function openBucketsFor(config: Config): Promise<Storage | undefined> {
-  if (!mountsOf(config).some((mount) => mount.locations?.some(isBucketPath))) return undefined;
-  return (await import('../../storage/bucket-locations.ts')).openBuckets();
+export function usesBuckets(config: Config): boolean {
+  return mountsOf(config).some((mount) => mount.locations?.some(isBucketPath));
 }
 
 /** One serving process: its sockets, caches and scripts, under a config that can be swapped. */
@@ -70,14 +70,14 @@ export class Engine {
   /** Gets ready to serve `config`; nothing changes until the commit. The first commit starts the serving. */
   async prepare(config: Config, keys: KeyRing, inherited?: number[]): Promise<Change> {
     const plan = planOf(config);
-    this.#buckets ??= await openBucketsFor(config);
+    if (usesBuckets(config)) this.#buckets ??= await (await import('../../storage/bucket-locations.ts')).openBuckets();
     if (!keys[SELF_SIGNED] && !this.#selfSigned[SELF_SIGNED]) this.#selfSigned = await makeSelfSigned(config);
     const doors = await this.#doors.open(plan, { ...this.#selfSigned, ...keys }, inherited);
     const commit = (): void => {
       const { throttles, numProcesses } = plan.settings;
       const isFirst = this.#sweeper === undefined;
       if (isFirst || !sameValue(throttles, this.plan.settings.throttles)) {
-        this.#handler.throttles = new Throttles(throttles, numProcesses);
+        this.#handler.throttles = new Throttles(throttles, linux ? numProcesses : 1);
       }
       if (isFirst || plan !== this.plan) {
         this.plan = plan;

@@ -12,6 +12,9 @@ const FILES = {
   'www/sum.cgi': textScript('echo $CONTENT_LENGTH $(sha1sum)'),
   'www/deaf.cgi': textScript('echo fine'),
   'www/silent.cgi': shell('echo grumble >&2; exit 3'),
+  'www/early.cgi': shell("printf 'Status: 204\\n\\n'; sleep 0.2; wc -c > ../log/early"),
+  'www/ticking.cgi': textScript('while :; do echo tick; sleep 0.1; done'),
+  'www/bare.cgi': { content: 'echo A: b; echo', mode: 0o755 },
   'www/lost.cgi': '#!/no/such/shell\n',
   'www/dos.cgi': '#!/bin/sh\r\necho\r\n',
   'www/plain.cgi': { content: '#!/bin/sh\n', mode: 0o644 },
@@ -113,6 +116,7 @@ describe.each(PATHS)('scripts (%s)', (_, base) => {
     ['silent', /silent.cgi printed nothing, and exited with status 3/],
     ['lost', /cannot start .*lost.cgi: its interpreter \/no\/such\/shell/],
     ['dos', /dos.cgi: its #! line ends in a carriage return/],
+    ['bare', /bare.cgi: it is no program and has no #! line/],
     ['plain', /plain.cgi: permission denied/],
     ['flood', /flood.cgi printed a header block of more than 64 KiB/],
   ])('answers 502 for the %s script, and logs why', async (name, message) => {
@@ -149,6 +153,17 @@ describe.each(PATHS)('scripts (%s)', (_, base) => {
         'HTTP/1.0 299 Mine\r\nConnection: whatever\r\n\r\nraw',
       );
     }
+  });
+
+  it('gives a script all of its input when it has answered first', async () => {
+    const sent = { method: 'POST', body: Buffer.alloc(3_000_000) };
+    expect((await server.fetch('/early.cgi', sent)).status).toBe(204);
+    await server.logged(/^3000000$/m, 'log/early');
+  });
+
+  itNeeds('/proc/self')('does not let a script print on for ever after HEAD', async () => {
+    expect((await server.fetch('/ticking.cgi', { method: 'HEAD' })).status).toBe(200);
+    await until(() => inspect.children(server.pid).length === 0);
   });
 
   it('lets a script work on after its reply', async () => {

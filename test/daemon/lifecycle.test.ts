@@ -119,6 +119,18 @@ itNeeds('/proc/self')('replaces a killed worker, sums the statistics, and never 
   await until(() => !workers.some(inspect.isAlive));
 });
 
+itNeeds('/proc/self')('ends the scripts of a worker that is killed', async () => {
+  const server = await site(
+    { tuning: 'NumProcesses 2' },
+    { 'www/a.cgi': textScript('echo $$ $PPID > ../log/script; sleep 60') },
+  );
+  const cut = server.fetch('/a.cgi').catch(() => {});
+  const [script, worker] = (await server.logged(/\d\n/, 'log/script')).split(' ').map(Number);
+  process.kill(worker, 'SIGKILL');
+  await until(() => !inspect.isAlive(script));
+  expect(await cut).toBeUndefined();
+});
+
 itNeeds('/proc/self')('goes to the background once it listens, or fails with the reason', async () => {
   const [root, port] = [makeTree({ 'log/': {}, 'www/a.txt': 'hello' }), await freePort()];
   addFiles(root, { mathopd: { link: BIN } });

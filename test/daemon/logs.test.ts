@@ -4,6 +4,7 @@ import { readdirSync, renameSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import fc from 'fast-check';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { formatTime } from '../../core/log/time.ts';
 import { exchange, open, sleep, until } from '../support/client.ts';
 import { addFiles, makeTree } from '../support/files.ts';
 import { keepAsking } from '../support/load.ts';
@@ -105,6 +106,13 @@ it("never lets a client's text split a line or a header, or steer a terminal", a
   ).toEqual([]);
 });
 
+it.each([
+  ['2027-01-03T12:00Z', '2026 26 53 %V'],
+  ['2024-12-30T12:00Z', '2025 25 01 %V'],
+])('names a log by the ISO week of %s', (date, name) => {
+  expect(formatTime('%G %g %V %%V', Date.parse(date), true)).toBe(name);
+});
+
 itNeeds('faketime')('starts a new file on the hour, named in local time or GMT', async () => {
   const options = {
     prefix: ['faketime', '--exclude-monotonic', '2030-01-01 11:59:56'],
@@ -195,8 +203,9 @@ itNeeds('root', 'python3')('reaches syslog from inside a chroot, also after sysl
   );
   first.child.kill();
   await once(first.child, 'exit');
+  await server.fetch('/meanwhile');
+  await until(() => server.stderr.includes('/meanwhile'));
   const second = await syslogAt(path);
-  await server.fetch('/later');
-  await until(() => second.text.includes(': /later'));
+  await until(async () => (await server.fetch('/later')) && second.text.includes(': /later'));
   expect(second.text).not.toContain('a.txt');
 });

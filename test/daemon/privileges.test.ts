@@ -111,6 +111,21 @@ describe.each([1, 2])('with %i serving processes', (processes) => {
     expect((await server.fetch('/static.cgi')).text).toBe('user 1, 0 bytes, /etc -1');
   });
 
+  itNeeds('root')("runs a log's command as the server's user", async () => {
+    const server = await site({ who: 'User nobody', top: 'Log "|id -u > @ROOT@/log/who; cat > /dev/null"', tuning });
+    expect(await server.logged(/\n/, 'log/who')).toBe(`${NOBODY}\n`);
+  });
+
+  itNeeds('root')('reopens a log in a folder that only root can write to', async () => {
+    const top = 'OpenLogsEarly On Log @ROOT@/closed/access PIDFile @ROOT@/closed/pid';
+    const server = await site({ who: 'User nobody', top, tuning }, { 'closed/': {} });
+    await until(() => serversOf(server).filter((pid) => idsOf(pid)[0] === String(NOBODY)).length === processes);
+    renameSync(server.path('closed/access'), server.path('closed/old'));
+    server.child.kill('SIGUSR1');
+    await until(async () => (await server.fetch('/after')) && server.read('closed/access').includes('/after'));
+    expect(statSync(server.path('closed/pid')).uid).toBe(0);
+  });
+
   itNeeds('root')('reopens a log that lies outside the jail', async () => {
     const top = 'RootDirectory @ROOT@/www OpenLogsEarly On';
     const server = await site({ who: 'User nobody', top, tuning, aliases: 'Control { Alias / Location / }' });
@@ -154,7 +169,11 @@ itNeeds('root')(
     expect((await server.fetch('/owned.cgi', { method: 'POST', body: 'piped' })).text).toBe('2\n2\npiped');
     for (const name of ['root', 'server', 'open', 'stranger'])
       expect((await server.fetch(`/${name}.cgi`)).status).toBe(500);
-    await server.logged(/as root.*server's own user.*anyone may write.*no user 54321/s);
+    await server.logged(/as root.*server's own user.*another user may write.*no user 54321/s);
+    addFiles(server.root, { 'www/shared/': { mode: 0o777 }, 'www/shared/a.cgi': script });
+    chownSync(server.path('www/shared/a.cgi'), 2, 2);
+    expect((await server.fetch('/shared/a.cgi')).status).toBe(500);
+    await server.logged(/another user can change a folder/);
 
     const socket = await open(server.port);
     socket.write(head('GET /forever.cgi'));
@@ -175,6 +194,14 @@ itNeeds('root')("does not follow a link that the server's user could have put in
   );
   const server = await starting.catch((error) => error);
   expect(await (server.exited?.then(() => server.stderr) ?? server.message)).toMatch(/log\/access: it is a link/);
+});
+
+itNeeds('root')("opens a log as the server's user where that user could have linked its folder", async () => {
+  const files = { 'closed/': { mode: 0o700 }, 'log/sub': { link: '../closed' } };
+  const server = await site({ who: 'User nobody', top: 'OpenLogsEarly On Log @ROOT@/log/sub/access' }, files).catch(
+    (error) => error,
+  );
+  expect(await (server.exited?.then(() => server.stderr) ?? server.message)).toMatch(/sub\/access: permission denied/);
 });
 
 itNeeds('root', 'openssl')('rereads a key that only root can read', async () => {

@@ -59,5 +59,11 @@ export const inspect = {
   descriptors: (pid) => readdirSync(`/proc/${pid}/fd`).length,
   children: (pid) => readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number),
   root: (pid) => readlinkSync(`/proc/${pid}/root`),
-  isAlive: (pid) => existsSync(`/proc/${pid}`) && !/^Z/.test(statusField(pid, 'State')),
+  isAlive(pid) {
+    try {
+      return !/^[ZX]/.test(statusField(pid, 'State'));
+    } catch {
+      return false;
+    }
+  },
 };

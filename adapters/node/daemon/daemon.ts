@@ -1,14 +1,16 @@
-import { mountsOf } from '../../../core/config/canonical.ts';
+import { closeSync } from 'node:fs';
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config } from '../../../core/config/model.ts';
 import { messageOf } from '../../../storage/storage.ts';
 import { ignore } from '../errors.ts';
 import { kindOfLog } from '../logs/destinations.ts';
+import { connectToSyslog } from '../logs/open.ts';
 import { readKeys } from '../net/key-ring.ts';
 import { linux } from '../system/linux.ts';
 import { keepFromChildren } from '../system/passing.ts';
 import { findIdentity } from './identity.ts';
 import { Keeper } from './keeper.ts';
+import { checkPortable } from './portable.ts';
 import { Primary } from './primary.ts';
 import {
   type Assignment,
@@ -22,24 +24,6 @@ import {
 import { Serving } from './serving.ts';
 import { handleSignals, isEnding, type SignalAction } from './signals.ts';
 import { runSingle } from './single.ts';
-
-const NEEDS_CALLS = 'needs the optional dependency koffi, on 64-bit Linux';
-
-/** Refuses what would be less safe without the system calls, and warns of what would only be slower. */
-function checkPortable(config: Config, warn: (text: string) => void): void {
-  const { stayRoot, numProcesses } = settingsOf(config);
-  const mounts = mountsOf(config);
-  if (stayRoot && mounts.some((mount) => mount.scriptUser || mount.runScriptsAsOwner)) {
-    throw new Error(`running scripts as another user ${NEEDS_CALLS}`);
-  }
-  if (mounts.some((mount) => mount.scriptCpuLimit || mount.scriptDataLimit)) {
-    throw new Error(`a limit on a script's processor time or memory ${NEEDS_CALLS}`);
-  }
-  if (numProcesses > 1) warn(`warning: one process serves instead of ${numProcesses}; more ${NEEDS_CALLS}`);
-  if (config.servers.some((server) => server.sendBuffer || server.receiveBuffer)) {
-    warn(`warning: the sockets keep the system's buffer sizes; setting them ${NEEDS_CALLS}`);
-  }
-}
 
 async function runHere(host: Host, options: Options, config: Config): Promise<void> {
   const early: SignalAction[] = [];
@@ -58,6 +42,14 @@ async function runHere(host: Host, options: Options, config: Config): Promise<vo
   for (const action of early) act(action);
 }
 
+function probeSyslog(warn: (text: string) => void): void {
+  try {
+    closeSync(connectToSyslog());
+  } catch (error) {
+    warn(`warning: ${messageOf(error)}; in the background, its lines are lost until it is there`);
+  }
+}
+
 /** Settles once the server listens, in this process or in one that lives on without it. */
 export async function startDaemon(
   host: Host,
@@ -66,9 +58,10 @@ export async function startDaemon(
   warn: (text: string) => void,
 ): Promise<void> {
   const config = host.load(options.source, warn);
-  if (!linux) checkPortable(config, warn);
+  checkPortable(config, warn);
   if (!background) return runHere(host, options, config);
   const { log, errorLog } = settingsOf(config);
+  if ([log, errorLog].some((destination) => kindOfLog(destination) === 'syslog')) probeSyslog(warn);
   const writesHere = options.echoErrors || [log, errorLog].some((destination) => kindOfLog(destination) === 'standard');
   const child = startRole(
     host,
@@ -116,6 +109,7 @@ async function runWorker(assignment: Assignment, parent: Link): Promise<void> {
   // A service manager signals every process; the others are the primary's to pass on.
   handleSignals(assignment.signals, (action) => void (isEnding(action) && serving.act(action)));
   process.on('disconnect', () => void serving.act('stop'));
+  if (!process.connected) throw new Error('the first process has ended');
   await serving.start(assignment);
 }
 

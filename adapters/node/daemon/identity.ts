@@ -1,5 +1,5 @@
 import type { Settings } from '../../../core/config/model.ts';
-import type { Owner } from '../logs/open.ts';
+import type { Owner } from '../system/trust.ts';
 import { findGroup, findUser } from '../system/users.ts';
 
 export interface Identity extends Owner {
@@ -34,17 +34,4 @@ export function setGroups({ name, gid }: Identity, { supplementaryGroups }: Sett
 export function become({ uid, gid }: Owner): void {
   process.setgid?.(gid);
   process.setuid?.(uid);
-}
-
-/** Only for a process that serves nobody, since it affects every thread. */
-export function actingAs<Result>({ uid, gid }: Owner, task: () => Result): Result {
-  const own = process.getegid?.() ?? 0;
-  process.setegid?.(gid);
-  process.seteuid?.(uid);
-  try {
-    return task();
-  } finally {
-    process.seteuid?.(0);
-    process.setegid?.(own);
-  }
 }

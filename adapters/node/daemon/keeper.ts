@@ -1,14 +1,14 @@
-import { dirname } from 'node:path';
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config } from '../../../core/config/model.ts';
 import { kindOfLog, logsOf } from '../logs/destinations.ts';
-import { logFileName, openLogDescriptor } from '../logs/logs.ts';
-import { isRootsAlone, type Owner, openForWriting } from '../logs/open.ts';
+import { logFileName } from '../logs/logs.ts';
+import { connectToSyslog, openForWriting } from '../logs/open.ts';
 import { type KeyRing, readKeys } from '../net/key-ring.ts';
 import { openSpoolFile } from '../scripts/spool.ts';
 import { type Outside, visitJail } from '../system/jail.ts';
+import { actingAs, type Owner } from '../system/trust.ts';
 import { type Answers, Descriptor } from './channel.ts';
-import { actingAs } from './identity.ts';
+import { checkPortable } from './portable.ts';
 import { PrivilegedScripts } from './privileged-scripts.ts';
 import { checkReloadable } from './restart.ts';
 import type { Calls, Host, Loaded } from './roles.ts';
@@ -18,6 +18,7 @@ export function reread(host: Host, source: unknown, running: Config): Loaded & {
   const warnings: string[] = [];
   const config = host.load(source, (text) => warnings.push(text));
   checkReloadable(running, config);
+  checkPortable(config, (text) => warnings.push(text));
   return { config, keys: readKeys(config), warnings };
 }
 
@@ -79,13 +80,11 @@ export class Keeper {
     const kind = kindOfLog(destination);
     if (!settings || !(kind === 'syslog' || (kind === 'file' && settings.openLogsEarly)))
       throw new Error('no such log');
-    return this.outside(() => {
-      if (kind === 'syslog') return openLogDescriptor(destination, settings);
-      const path = logFileName(destination, settings);
-      // Where others can rearrange the folders, root could be led to any file.
-      if (isRootsAlone(dirname(path))) return openForWriting(path, 'append', this.#server);
-      return this.#asServer(() => openForWriting(path, 'append'));
-    });
+    return this.outside(() =>
+      kind === 'syslog'
+        ? connectToSyslog()
+        : openForWriting(logFileName(destination, settings), 'append', this.#server),
+    );
   }
 
   #asServer(open: () => number): number {

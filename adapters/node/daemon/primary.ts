@@ -6,6 +6,7 @@ import { messageOf } from '../../../storage/storage.ts';
 import { ignore, Refusal } from '../errors.ts';
 import { kindOfLog, STANDARD_ERROR } from '../logs/destinations.ts';
 import { Logs } from '../logs/logs.ts';
+import { commandSink } from '../logs/sinks.ts';
 import { SWEEP_MILLISECONDS } from '../net/connections.ts';
 import { serverSettingsOf } from '../net/doors.ts';
 import { makeSelfSigned } from '../net/key-ring.ts';
@@ -14,12 +15,13 @@ import { sumStatistics } from '../statistics.ts';
 import type { Identity } from './identity.ts';
 import { Keeper } from './keeper.ts';
 import { reloader } from './reloading.ts';
-import { type Calls, type Child, type Host, type Loaded, type Options, startRole } from './roles.ts';
+import { type Assignment, type Calls, type Child, type Host, type Loaded, type Options, startRole } from './roles.ts';
 import { exitAfterLogs } from './serving.ts';
 import { isEnding, type SignalAction } from './signals.ts';
+import { killSession, Workers } from './workers.ts';
 
-/** A worker that keeps dying is started no more often than this. */
-const RESTART_MILLISECONDS = 1000;
+/** A worker that takes longer over a reload or a stop is stuck. */
+const STUCK_MILLISECONDS = 30_000;
 const STATISTICS_MILLISECONDS = 2000;
 
 /** With several processes, the first serves nobody: it holds the sockets, keeps the workers alive and is their keeper. */
@@ -28,8 +30,17 @@ export class Primary {
   readonly #options: Options;
   readonly #keeper: Keeper;
   readonly #logs: Logs;
-  readonly #workers = new Set<Child>();
-  readonly #ready = new Set<Child>();
+  readonly #workers = new Workers({
+    start: (place, isFirst) => this.#startWorker(place, isFirst),
+    ready: (worker) => this.#catchUp(worker),
+    ended: ({ process: { pid } }, wasKilled) => {
+      if (wasKilled && pid) this.#keeper.outside(() => killSession(pid));
+      this.#exitIfDone();
+    },
+    report: (text) => this.#report(text),
+  });
+  /** What each worker was started with. */
+  readonly #given = new WeakMap<Child, Loaded>();
   readonly #reload = reloader({
     running: () => this.#loaded.config,
     reread: async () => this.#keeper.reread(),
@@ -47,7 +58,11 @@ export class Primary {
     this.#options = options;
     this.#loaded = loaded;
     this.#keeper = new Keeper(host, options.source, loaded.config, identity);
-    this.#logs = new Logs({ openDescriptor: (destination) => this.#keeper.openLog(destination) });
+    const commandUser = settingsOf(loaded.config).openLogsEarly ? undefined : identity;
+    this.#logs = new Logs({
+      openDescriptor: (destination) => this.#keeper.openLog(destination),
+      openCommand: (command) => this.#keeper.outside(() => commandSink(command, commandUser)),
+    });
   }
 
   /** Before the constructor, which may enter a jail. */
@@ -61,25 +76,18 @@ export class Primary {
     const { numProcesses, log, errorLog } = settingsOf(this.#loaded.config);
     this.#listeners = listeners;
     this.#selfSigned = selfSigned;
-    for (const [destination, purpose] of [
-      [log, 'access'],
-      [errorLog, 'error'],
-    ] as const) {
-      if (kindOfLog(destination) !== 'file')
-        await this.#keeper.outside(() => this.#logs.writer(destination, purpose)).opened;
-    }
+    if (kindOfLog(log) !== 'file') await this.#logs.writer(log, 'access').opened;
+    if (kindOfLog(errorLog) !== 'file') await this.#logs.writer(errorLog, 'error').opened;
     setInterval(() => this.#logs.sweep(), SWEEP_MILLISECONDS);
-    await Promise.all(Array.from({ length: numProcesses }, (_, place) => this.#startWorker(place, true)));
+    await this.#workers.start(numProcesses);
   }
 
   act(action: SignalAction): void {
     if (action === 'ignore') return;
-    if (isEnding(action)) {
-      this.#ending = action;
-      for (const listener of this.#listeners.splice(0)) closeSync(listener);
-    }
+    if (isEnding(action)) this.#beginEnd(action);
     const once = action === 'statistics' || action === 'dump';
-    for (const { link } of [...this.#ready].slice(0, once ? 1 : undefined)) link.call('act', action).catch(ignore);
+    const told = [...this.#workers.ready].slice(0, once ? 1 : undefined);
+    for (const { link } of told) link.call('act', action).catch(ignore);
     if (action === 'reload' || action === 'reopen') {
       this.#logs.reopen();
       this.#reload(action === 'reload' ? 'config' : 'keys');
@@ -87,22 +95,32 @@ export class Primary {
     this.#exitIfDone();
   }
 
+  #beginEnd(action: SignalAction): void {
+    this.#ending = action;
+    this.#workers.isClosing = true;
+    for (const listener of this.#listeners.splice(0)) closeSync(listener);
+    const drain = action === 'drain' ? settingsOf(this.#loaded.config).drainTimeout * 1000 : 0;
+    const killAll = (): void => {
+      for (const worker of this.#workers.all) worker.process.kill('SIGKILL');
+    };
+    setTimeout(killAll, Math.min(2 ** 31 - 1, drain + STUCK_MILLISECONDS));
+  }
+
   #exitIfDone(): void {
-    if (this.#ending && this.#workers.size === 0) void exitAfterLogs(this.#logs, this.#ending === 'abort' ? 1 : 0);
+    if (this.#ending && this.#workers.all.size === 0) void exitAfterLogs(this.#logs, this.#ending === 'abort' ? 1 : 0);
   }
 
   #withSelfSigned({ config, keys }: Loaded): Loaded {
     return { config, keys: { ...this.#selfSigned, ...keys } };
   }
 
-  async #startWorker(place: number, isFirstRound: boolean): Promise<void> {
+  #startWorker(place: number, isFirst: boolean): Child {
     const { answers, leave } = this.#keeper.attend();
-    const loaded = this.#loaded;
-    const pid = place === 0 && isFirstRound ? process.pid : undefined;
-    const assignment = {
+    const pid = place === 0 && isFirst ? process.pid : undefined;
+    const assignment: Assignment = {
       ...this.#options,
-      ...this.#withSelfSigned(loaded),
-      role: 'worker' as const,
+      ...this.#withSelfSigned(this.#loaded),
+      role: 'worker',
       pid,
       speaks: place === 0,
     };
@@ -110,43 +128,39 @@ export class Primary {
     const worker = this.#keeper.outside(() =>
       startRole(this.#host, assignment, { answers: { ...answers, ...more }, listeners: this.#listeners }),
     );
-    const born = performance.now();
-    this.#workers.add(worker);
-    // Unlike 'exit', this comes for a process that could not be made as well.
-    worker.process.on('close', (code, signal) => {
-      leave();
-      this.#workers.delete(worker);
-      this.#ready.delete(worker);
-      this.#exitIfDone();
-      void this.#replace(place, born, `worker ${worker.process.pid} ended (${signal ?? `status ${code}`})`);
-    });
-    await worker.started;
-    this.#ready.add(worker);
-    if (this.#ending) worker.link.call('act', this.#ending).catch(ignore);
-    else if (loaded !== this.#loaded) await worker.link.call('reconfigure', this.#withSelfSigned(this.#loaded));
+    worker.process.on('close', leave);
+    this.#given.set(worker, this.#loaded);
+    return worker;
   }
 
-  async #replace(place: number, born: number, news: string): Promise<void> {
-    await sleep(Math.max(0, born + RESTART_MILLISECONDS - performance.now()));
-    if (this.#ending) return;
-    try {
-      await this.#startWorker(place, false);
-      this.#report(`${news} and has been replaced`);
-    } catch (error) {
-      this.#report(`${news}, and its replacement failed: ${messageOf(error)}`);
-    }
+  /** Tells a new worker what has happened while it was starting. */
+  #catchUp(worker: Child): void {
+    if (this.#ending) worker.link.call('act', this.#ending).catch(ignore);
+    else if (this.#given.get(worker) !== this.#loaded) void this.#bringInLine(worker);
+  }
+
+  async #reconfigure(worker: Child, loaded: Loaded): Promise<void> {
+    const timer = setTimeout(() => worker.process.kill('SIGKILL'), STUCK_MILLISECONDS);
+    await worker.link.call('reconfigure', this.#withSelfSigned(loaded)).finally(() => clearTimeout(timer));
+  }
+
+  /** A worker must not stay behind with another config than the rest. */
+  async #bringInLine(worker: Child): Promise<void> {
+    await this.#reconfigure(worker, this.#loaded).catch((error) => {
+      this.#report(`worker ${worker.process.pid} could not take the new config: ${messageOf(error)}`);
+      worker.link.call('act', 'drain').catch(ignore);
+    });
   }
 
   /** One worker tries first, so that what cannot be applied reaches none. */
   async #apply(loaded: Loaded): Promise<void> {
-    const [first, ...others] = this.#ready;
-    await first?.link.call('reconfigure', this.#withSelfSigned(loaded));
+    const [first] = this.#workers.ready;
+    if (!first) throw new Error('no worker is running to try the change');
+    await this.#reconfigure(first, loaded);
     if (loaded.config !== this.#loaded.config) this.#keeper.adopt();
     this.#loaded = loaded;
-    const rest = new Set([...others, ...this.#ready].filter((worker) => worker !== first));
-    await Promise.all(
-      [...rest].map(({ link }) => link.call('reconfigure', this.#withSelfSigned(loaded)).catch(ignore)),
-    );
+    const others = [...this.#workers.ready].filter((worker) => worker !== first);
+    await Promise.all(others.map((worker) => this.#bringInLine(worker)));
     this.#logs.keepOnly(loaded.config);
   }
 
@@ -154,20 +168,20 @@ export class Primary {
     const isKnown =
       destination === STANDARD_ERROR || (this.#keeper.names(destination) && kindOfLog(destination) !== 'file');
     if (!isKnown || typeof text !== 'string') throw new Error('no such log');
-    const writer = this.#keeper.outside(() => this.#logs.writer(destination, purpose === 'access' ? purpose : 'error'));
+    const writer = this.#logs.writer(destination, purpose === 'access' ? purpose : 'error');
     writer.write(text);
     writer.flush();
   }
 
   #report(text: string): void {
-    const [worker] = this.#ready;
+    const [worker] = this.#workers.ready;
     if (worker) worker.link.call('report', text).catch(ignore);
     else this.#logs.error(text);
   }
 
   async #sumStatistics(): Promise<Statistics> {
     const timeout = sleep(STATISTICS_MILLISECONDS, undefined, { ref: false });
-    const asked = [...this.#ready].map(({ link }) =>
+    const asked = [...this.#workers.ready].map(({ link }) =>
       Promise.race([link.call('statistics', undefined).catch(ignore), timeout]),
     );
     const [first, ...others] = (await Promise.all(asked)).filter(

@@ -1,24 +1,28 @@
+import { statSync } from 'node:fs';
+import { isIP } from 'node:net';
 import type { Circumstances } from '../../../core/cgi/environment.ts';
 import type { Config, Policy } from '../../../core/config/model.ts';
 import type { ScriptAction } from '../../../core/routing/action.ts';
-import { planOf } from '../../../core/routing/plan.ts';
+import { type Plan, planOf } from '../../../core/routing/plan.ts';
 import type { Request } from '../../../core/routing/request.ts';
 import { routeVisit } from '../../../core/routing/route.ts';
 import { Visit } from '../../../core/routing/visit.ts';
+import { memoByIdentity } from '../../../core/text/memo.ts';
+import { parentOf } from '../../../core/text/paths.ts';
+import { resolveOnDisk } from '../../../storage/disk-facts.ts';
 import { now } from '../clock.ts';
 import { ignore, Refusal } from '../errors.ts';
 import { joinHeaders } from '../lanes/node-exchange.ts';
-import type { Owner } from '../logs/open.ts';
 import { launchOf, type ScriptProcess } from '../scripts/launch.ts';
 import { spawnThroughNode } from '../scripts/spawn-portable.ts';
 import { startFailure } from '../scripts/start-failure.ts';
 import type { Outside } from '../system/jail.ts';
+import { allButRootAnd, canChange, canRedirect, type Owner } from '../system/trust.ts';
 import { type Account, accountInFile, findAccount } from '../system/users.ts';
 import { World } from '../world.ts';
 import type { Answers } from './channel.ts';
 import type { Calls } from './roles.ts';
 
-const WORLD_WRITABLE = 0o002;
 const AFTERMATH_MILLISECONDS = 5000;
 
 export interface Powers {
@@ -26,6 +30,20 @@ export interface Powers {
   server: Owner | undefined;
   /** Set where this process sits in the jail. */
   outside: Outside | undefined;
+}
+
+function refusal({ path }: ScriptAction, why: string): Refusal {
+  return new Refusal(500, `will not run ${path}: ${why}`);
+}
+
+/** Between the look at a file's owner and the start, nobody else must be able to put their own code there. */
+function pinToOwner(script: ScriptAction, owner: Owner): ScriptAction {
+  const path = resolveOnDisk(script.path) ?? script.path;
+  const others = allButRootAnd(owner);
+  if (canRedirect(others, path)) throw refusal(script, 'another user can change a folder on the way to it');
+  const stats = statSync(path);
+  if (stats.uid !== owner.uid || canChange(others, stats)) throw refusal(script, 'another user may write to it');
+  return { ...script, path, directory: script.directory === parentOf(script.path) ? parentOf(path) : script.directory };
 }
 
 /**
@@ -64,30 +82,36 @@ export class PrivilegedScripts {
     return outside ? (accountInFile(who) ?? outside(() => accountInFile(who))) : findAccount(who);
   };
 
-  async #identityFor({ scriptUser, runScriptsAsOwner }: Policy, { path, info }: ScriptAction): Promise<Owner> {
-    const who = runScriptsAsOwner ? info.owner : /^\d+$/.test(scriptUser) ? Number(scriptUser) : scriptUser;
-    const account = who === '' ? undefined : await this.#findAccount(who);
-    const refuse = (why: string): Refusal => new Refusal(500, `will not run ${path}: ${why}`);
-    if (!account) throw refuse(`there is no user ${who}`);
-    if (account.uid === 0 || account.gid === 0) throw refuse('it would run as root, or in its group');
-    if (account.uid === this.#powers.server?.uid) throw refuse("it would run as the server's own user");
-    if (runScriptsAsOwner && info.mode & WORLD_WRITABLE) throw refuse('anyone may write to it');
+  readonly #worldOf = memoByIdentity(({ settings }: Plan) => {
+    const uncached = { ...settings, cacheFiles: 1, cacheMilliseconds: 0 };
+    return new World(uncached, { buckets: undefined, report: ignore, findAccount: this.#findAccount });
+  });
+
+  async #identityFor({ scriptUser, runScriptsAsOwner }: Policy, script: ScriptAction): Promise<Owner> {
+    if (!scriptUser && !runScriptsAsOwner)
+      throw refusal(script, 'with StayRoot, it needs ScriptUser or RunScriptsAsOwner');
+    const who = runScriptsAsOwner ? script.info.owner : /^\d+$/.test(scriptUser) ? Number(scriptUser) : scriptUser;
+    const account = await this.#findAccount(who);
+    if (!account) throw refusal(script, `there is no user ${who}`);
+    if (account.uid === 0 || account.gid === 0) throw refusal(script, 'it would run as root, or in its group');
+    if (account.uid === this.#powers.server?.uid) throw refusal(script, "it would run as the server's own user");
     return { uid: account.uid, gid: account.gid };
   }
 
   async #spawn(request: Omit<Request, 'headers'>, circumstances: Circumstances, streams: number[]): Promise<number> {
     const plan = planOf(this.#powers.config());
-    if (!plan.settings.stayRoot || streams.length !== 3)
+    // The local address can become part of a path.
+    if (!plan.settings.stayRoot || streams.length !== 3 || !isIP(request.localAddress)) {
       throw new Refusal(500, 'cannot start a script as another user');
+    }
     if (this.#places >= plan.settings.maxScripts) throw new Refusal(503, 'too many scripts are running (MaxScripts)');
     this.#places += 1;
     try {
-      const settings = { ...plan.settings, cacheFiles: 1, cacheMilliseconds: 0 };
-      const world = new World(settings, { buckets: undefined, report: ignore, findAccount: this.#findAccount });
       const visit = new Visit({ ...request, headers: joinHeaders(circumstances.headers) }, plan);
-      const script = await world.run(routeVisit(visit), now());
-      if (script.kind !== 'cgi') throw new Refusal(500, 'the request leads to no script');
-      const identity = await this.#identityFor(visit.policy, script);
+      const found = await this.#worldOf(plan).run(routeVisit(visit), now());
+      if (found.kind !== 'cgi') throw new Refusal(500, 'the request leads to no script');
+      const identity = await this.#identityFor(visit.policy, found);
+      const script = visit.policy.runScriptsAsOwner ? pinToOwner(found, identity) : found;
       const starting = spawnThroughNode(launchOf(visit, script, circumstances), { ...identity, stdio: streams });
       const [, started] = await starting.catch((error) => Promise.reject(startFailure(script, error)));
       return this.#keep(started);

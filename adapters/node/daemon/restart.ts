@@ -1,5 +1,6 @@
 import { settingsOf } from '../../../core/config/defaults.ts';
-import type { Config } from '../../../core/config/model.ts';
+import type { Config, ServerSettings } from '../../../core/config/model.ts';
+import { usesBuckets } from '../engine.ts';
 import { serverSettingsOf } from '../net/doors.ts';
 import { endpointOf } from '../net/listener.ts';
 
@@ -29,5 +30,10 @@ export function checkReloadable(running: Config, next: Config): void {
   }
   const sameSockets = oldServers.map(endpointOf).join() === newServers.map(endpointOf).join();
   if (before.numProcesses > 1 && !sameSockets) changed.push('the addresses or ports of several processes');
+  // Their code is loaded only where it is needed, and a jail has none of it.
+  if (before.rootDirectory && usesBuckets(next) && !usesBuckets(running))
+    changed.push('the use of buckets in a chroot');
+  const signsItself = (servers: ServerSettings[]): boolean => servers.some((server) => server.selfSigned);
+  if (signsItself(newServers) && !signsItself(oldServers)) changed.push('selfSigned');
   if (changed.length > 0) throw new Error(`a change of ${[...new Set(changed)].join(', ')} needs a restart`);
 }

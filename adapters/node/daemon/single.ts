@@ -2,9 +2,11 @@ import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config } from '../../../core/config/model.ts';
+import { kindOfLog, logsOf } from '../logs/destinations.ts';
+import { logFileName } from '../logs/logs.ts';
 import { keyFilesOf, readKeys } from '../net/key-ring.ts';
-import type { Identity } from './identity.ts';
-import { isRoot } from './identity.ts';
+import { canChange, onlyUser } from '../system/trust.ts';
+import { type Identity, isRoot } from './identity.ts';
 import { reread } from './keeper.ts';
 import { reloader } from './reloading.ts';
 import { type Host, type Loaded, type Options, startRole } from './roles.ts';
@@ -22,12 +24,21 @@ function anyoneMayRead(file: string): boolean {
   }
 }
 
+function mayReopen(identity: Identity, path: string): boolean {
+  const user = onlyUser(identity);
+  const [folder, file] = [dirname(path), path].map((each) => statSync(each, { throwIfNoEntry: false }));
+  return !folder || (canChange(user, folder) && (!file || canChange(user, file)));
+}
+
 /** A second process costs memory, so there is one only if this one will be unable to do something. */
 function needsKeeper(host: Host, options: Options, config: Config, identity: Identity | undefined): boolean {
-  const { rootDirectory, stayRoot } = settingsOf(config);
+  const settings = settingsOf(config);
+  const { rootDirectory, stayRoot, openLogsEarly } = settings;
   if (!isRoot()) return false;
   if (rootDirectory || stayRoot) return true;
   if (!identity || identity.uid === 0) return false;
+  const earlyFiles = openLogsEarly ? logsOf(config).filter((destination) => kindOfLog(destination) === 'file') : [];
+  if (!earlyFiles.every((file) => mayReopen(identity, logFileName(file, settings)))) return true;
   const reloads = Object.values(options.signals).includes('reload');
   return keyFilesOf(config).length > 0 || (reloads && !host.filesOf(options.source).every(anyoneMayRead));
 }

@@ -1,3 +1,4 @@
+import { fstatSync } from 'node:fs';
 import { DEFAULT_SETTINGS, settingsOf } from '../../../core/config/defaults.ts';
 import type { Config, Settings } from '../../../core/config/model.ts';
 import { accessFormatter } from '../../../core/log/access.ts';
@@ -9,12 +10,14 @@ import { now } from '../clock.ts';
 import { describeError, ignore } from '../errors.ts';
 import type { Prepared } from '../prepare.ts';
 import type { ErrorTarget } from '../scripts/launch.ts';
+import { linux } from '../system/linux.ts';
 import { childLogsOf, kindOfLog, logsOf, STANDARD_ERROR } from './destinations.ts';
 import { connectToSyslog, openForWriting } from './open.ts';
 import { commandSink, descriptorSink, type Sink, socketSink, syslogSink } from './sinks.ts';
 import { LogWriter } from './writer.ts';
 
 const CLOSE_MILLISECONDS = 3000;
+const SWEEPS_A_RETRY = 8;
 const LONGEST_MESSAGE = 4096;
 const PID = process.pid;
 const SEVERITIES = { access: 6, error: 5 };
@@ -29,6 +32,7 @@ export interface LogOptions {
   debug?: boolean | undefined;
   /** Opens a file or the syslog socket where this process cannot. */
   openDescriptor?: (destination: string, settings: Settings) => number | Promise<number>;
+  openCommand?: typeof commandSink;
   /** Takes the lines for what several processes cannot share. */
   relay?: (destination: string, purpose: Purpose, text: string) => Promise<unknown>;
 }
@@ -41,6 +45,14 @@ export function openLogDescriptor(destination: string, settings: Settings): numb
   return kindOfLog(destination) === 'syslog'
     ? connectToSyslog()
     : openForWriting(logFileName(destination, settings), 'append');
+}
+
+/** Two writers on one pipe would cut into each other's lines. */
+function keyOf(destination: string, purpose: Purpose): string {
+  const kind = kindOfLog(destination);
+  if (kind !== 'standard') return kind === 'syslog' ? `${destination}\0${purpose}` : destination;
+  const [output, errors] = [fstatSync(1), fstatSync(2)];
+  return output.ino !== 0 && output.ino === errors.ino && output.dev === errors.dev ? STANDARD_ERROR : destination;
 }
 
 /** The access log, the error log and the scripts' logs. */
@@ -57,6 +69,7 @@ export class Logs {
   #refusalLine: ((entry: LogEntry) => string) | undefined = undefined;
   #withoutSyslog = false;
   #hour = '';
+  #sweeps = 0;
 
   constructor(options: LogOptions) {
     this.#options = options;
@@ -91,16 +104,18 @@ export class Logs {
   }
 
   keepOnly(config: Config): void {
-    const kept = logsOf(config);
+    const kept = new Set(
+      logsOf(config).flatMap((destination) => [keyOf(destination, 'access'), keyOf(destination, 'error')]),
+    );
     for (const [key, writer] of this.#writers) {
-      if (kept.includes(key.replace(/\0.*/, ''))) continue;
+      if (kept.has(key)) continue;
       this.#writers.delete(key);
       void writer.close(CLOSE_MILLISECONDS);
     }
   }
 
   writer(destination: string, purpose: Purpose, settings?: Settings): LogWriter {
-    const key = kindOfLog(destination) === 'syslog' ? `${destination}\0${purpose}` : destination;
+    const key = keyOf(destination, purpose);
     const known = this.#writers.get(key);
     if (known) return known;
     const complain = (message: string): void => this.#report(message, destination === this.#settings.errorLog);
@@ -162,12 +177,13 @@ export class Logs {
     if (this.#writers.size === 0) return;
     const hour = formatTime('%j %H', Date.now(), this.#settings.logGmt);
     if (this.#hour !== hour && this.#hour !== '') this.reopen();
+    else if (this.#withoutSyslog && linux && ++this.#sweeps % SWEEPS_A_RETRY === 0) this.reopen(['syslog']);
     this.#hour = hour;
     for (const writer of this.#writers.values()) writer.flush();
   }
 
-  reopen(): void {
-    for (const [key, writer] of this.#writers) if (['file', 'syslog'].includes(kindOfLog(key))) writer.reopen();
+  reopen(kinds = ['file', 'syslog']): void {
+    for (const [key, writer] of this.#writers) if (kinds.includes(kindOfLog(key))) writer.reopen();
   }
 
   /** Tells whether every line got out. */
@@ -194,7 +210,7 @@ export class Logs {
   }
 
   async #openSink(destination: string, purpose: Purpose, settings: Settings): Promise<Sink> {
-    const { relay, openDescriptor = openLogDescriptor } = this.#options;
+    const { relay, openDescriptor = openLogDescriptor, openCommand = commandSink } = this.#options;
     const kind = kindOfLog(destination);
     if (kind === 'file') return descriptorSink(await openDescriptor(destination, settings));
     if (relay) {
@@ -205,7 +221,7 @@ export class Logs {
     }
     if (kind === 'standard') return descriptorSink(destination === STANDARD_ERROR ? 2 : 1);
     try {
-      if (kind !== 'syslog') return await (kind === 'command' ? commandSink : socketSink)(destination.slice(1));
+      if (kind !== 'syslog') return await (kind === 'command' ? openCommand : socketSink)(destination.slice(1));
       const descriptor = await openDescriptor(destination, settings);
       this.#withoutSyslog = false;
       return syslogSink(descriptor, destination.slice('syslog:'.length), SEVERITIES[purpose]);

@@ -1,9 +1,10 @@
-import { closeSync, constants, fchownSync, openSync, realpathSync, statSync } from 'node:fs';
+import { closeSync, constants, fchownSync, openSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { errorCode } from '../../../storage/disk-facts.ts';
 import { describeError } from '../errors.ts';
 import { checked } from '../system/foreign.ts';
 import { calls, linux, O_CLOEXEC, O_NONBLOCK } from '../system/linux.ts';
+import { actingAs, canChange, canRedirect, type Owner, onlyUser } from '../system/trust.ts';
 
 const { O_APPEND, O_CREAT, O_EXCL, O_NOCTTY = 0, O_NOFOLLOW = 0, O_TRUNC, O_WRONLY } = constants;
 const FLAGS = O_WRONLY | O_NOCTTY | (constants.O_NONBLOCK ?? 0);
@@ -11,43 +12,29 @@ const UNIX = 1;
 const DATAGRAMS = 2;
 const SOCKET_NAME_BYTES = 110;
 
-export interface Owner {
-  uid: number;
-  gid: number;
-}
-
-/** Whether nobody but root can put anything in this folder's place, or in it. */
-export function isRootsAlone(directory: string): boolean {
-  for (let path = directory; ; path = dirname(path)) {
-    const { uid, mode } = statSync(path);
-    const isSticky = (mode & 0o1000) !== 0 && path !== directory;
-    if (uid !== 0 || (mode & 0o022 && !isSticky)) return false;
-    if (path === dirname(path)) break;
-  }
-  const real = realpathSync(directory);
-  return real === directory || isRootsAlone(real);
-}
-
-function openFor(path: string, flags: number, owner: Owner | undefined): number {
-  if (!owner) return openSync(path, flags | O_CREAT, 0o666);
+/** Opens as root what the server's user must not be able to point at another file. */
+function openFor(server: Owner, path: string, flags: number): number {
+  const suspects = onlyUser(server);
+  if (canRedirect(suspects, dirname(path))) return actingAs(server, () => openSync(path, flags | O_CREAT, 0o666));
   try {
     const descriptor = openSync(path, flags | O_CREAT | O_EXCL, 0o666);
-    fchownSync(descriptor, owner.uid, owner.gid);
+    // A log is the server's to reopen; a pid file tells root whom to signal.
+    if (flags & O_APPEND) fchownSync(descriptor, server.uid, server.gid);
     return descriptor;
   } catch (error) {
     if (errorCode(error) !== 'EEXIST') throw error;
   }
-  // The server's user must not be able to point root at another file.
-  return openSync(path, isRootsAlone(dirname(path)) ? flags : flags | O_NOFOLLOW);
+  return openSync(path, canChange(suspects, statSync(dirname(path))) ? flags | O_NOFOLLOW : flags);
 }
 
-/** With `owner`, root is opening it for that user, who gets the file if it is new. */
-export function openForWriting(path: string, how: 'append' | 'replace', owner?: Owner): number {
+/** With `server`, root is opening it on behalf of that user. */
+export function openForWriting(path: string, how: 'append' | 'replace', server?: Owner): number {
+  const flags = FLAGS | (how === 'append' ? O_APPEND : O_TRUNC);
   try {
-    return openFor(path, FLAGS | (how === 'append' ? O_APPEND : O_TRUNC), owner);
+    return server?.uid ? openFor(server, path, flags) : openSync(path, flags | O_CREAT, 0o666);
   } catch (error) {
-    const isLink = errorCode(error) === 'ELOOP' && owner;
-    const cause = isLink ? 'it is a link, in a folder that others than root can write to' : describeError(error);
+    const isLink = errorCode(error) === 'ELOOP' && server;
+    const cause = isLink ? "it is a link, in a folder that the server's user can write to" : describeError(error);
     throw new Error(`cannot open ${path}: ${cause}`);
   }
 }

@@ -6,6 +6,7 @@ import { promisify } from 'node:util';
 import { formatTime } from '../../../core/log/time.ts';
 import { errorCode } from '../../../storage/disk-facts.ts';
 import { ignore } from '../errors.ts';
+import type { Owner } from '../system/trust.ts';
 
 const CONNECT_MILLISECONDS = 5000;
 const LONGEST_SYSLOG_LINE = 32 * 1024;
@@ -66,9 +67,15 @@ function streamSink(stream: Writable): Sink {
 }
 
 /** The command comes from the config, so a shell may read it. It has its own session, to outlive a Ctrl-C. */
-export async function commandSink(command: string): Promise<Sink> {
+export async function commandSink(command: string, user?: Owner): Promise<Sink> {
   const { spawn } = process.getBuiltinModule('node:child_process');
-  const child = spawn(command, { shell: true, stdio: ['pipe', 'inherit', 'inherit'], detached: true });
+  const child = spawn(command, {
+    uid: user?.uid,
+    gid: user?.gid,
+    shell: true,
+    stdio: ['pipe', 'inherit', 'inherit'],
+    detached: true,
+  });
   await once(child, 'spawn');
   child.unref();
   return streamSink(child.stdin);

@@ -5,14 +5,14 @@ import type { Sender } from '../../../core/throttle/throttles.ts';
 import { Refusal } from '../errors.ts';
 import type { FileCache } from '../files/cache.ts';
 import type { Logs } from '../logs/logs.ts';
-import type { Exchange } from '../outlet.ts';
+import type { Exchange, RequestBody } from '../outlet.ts';
 import { linux } from '../system/linux.ts';
 import { launchOf, type RunningScript, type ScriptProcess } from './launch.ts';
 import { startWithPipes } from './pipes.ts';
 import { describeExit, Relay } from './relay.ts';
 import { spawnNatively } from './spawn-native.ts';
 import { startPortably } from './spawn-portable.ts';
-import { openSpoolFile, Spool } from './spool.ts';
+import { onEnoughBytes, openSpoolFile, Spool } from './spool.ts';
 import { startFailure } from './start-failure.ts';
 import { Supervisor } from './supervisor.ts';
 
@@ -20,6 +20,23 @@ import { Supervisor } from './supervisor.ts';
 export interface ScriptPrivileges {
   openSpoolFile?(): Promise<number>;
   spawn?(visit: Visit, circumstances: Circumstances, streams: number[]): Promise<ScriptProcess>;
+}
+
+/** Gives a promise for a body that is still coming from the client, which settles when it is all in or not wanted. */
+function feed(
+  { input }: RunningScript,
+  body: Spool | RequestBody | undefined,
+  { progress }: Supervisor,
+): Promise<void> | undefined {
+  if (!input || !body) return undefined;
+  if (body instanceof Spool) return void body.pour(input, progress);
+  const source = body.open().on('data', onEnoughBytes(progress));
+  // A script need not read its input, but the client may not read the reply until it has sent all.
+  source.pipe(input).on('close', () => source.unpipe(input).resume());
+  return new Promise((resolve) => {
+    source.on('end', resolve);
+    input.on('close', resolve);
+  });
 }
 
 /** Runs CGI scripts, up to MaxScripts at once. */
@@ -51,8 +68,7 @@ export class Scripts {
     const { maxBodySize } = visit.policy;
     if (maxBodySize > 0 && (body?.length ?? 0) > maxBodySize)
       throw new Refusal(413, 'the body is larger than MaxBodySize');
-    if (maxScripts > 0 && this.#places >= maxScripts)
-      throw new Refusal(503, `${maxScripts} scripts are running already (MaxScripts)`);
+    if (this.#places >= maxScripts) throw new Refusal(503, `${maxScripts} scripts are running already (MaxScripts)`);
     this.#places += 1;
     const spool =
       body && body.length === undefined ? new Spool(this.privileges.openSpoolFile ?? openSpoolFile) : undefined;
@@ -69,15 +85,12 @@ export class Scripts {
       throw error;
     }
     const supervisor = new Supervisor(running, script.path, exchange);
-    const { input } = running;
-    if (input && spool) spool.pour(input, supervisor.progress);
-    else if (input && body) {
-      const source = body.open().on('data', supervisor.progress);
-      // A script need not read its input, but the client may not read the reply until it has sent all.
-      source.pipe(input).on('close', () => source.unpipe(input).resume());
-    }
     try {
+      const feeding = feed(running, spool ?? body, supervisor);
       await new Relay(exchange, script, running.output, supervisor, cache).run(sender);
+      // A reply can be complete before the script has read its input.
+      if (feeding && !running.input?.writableEnded && !supervisor.exit) await Promise.race([feeding, running.exited]);
+      if (supervisor.fault) throw supervisor.fault;
     } catch (error) {
       supervisor.stop(error instanceof Error ? error : new Error(String(error)));
       throw error;
@@ -99,7 +112,7 @@ export class Scripts {
     const { visit, connection } = exchange;
     const { childLog, scriptUser, runScriptsAsOwner } = visit.policy;
     const circumstances = { headers: exchange.headers(), contentLength, tls: connection.tlsVariables?.() ?? {} };
-    const spawnAsOther = scriptUser || runScriptsAsOwner ? this.privileges.spawn : undefined;
+    const spawnAsOther = this.privileges.spawn;
     if ((scriptUser || runScriptsAsOwner) && !spawnAsOther) {
       throw new Refusal(500, `${script.path} must run as another user, which needs StayRoot and a start as root`);
     }

@@ -81,6 +81,7 @@ export function spawnNatively({ command, environment, directory, policy }: Launc
   calls.actionsDestroy(actions.address);
   if (failure) throw systemError('spawn', failure);
   const pid = result[0] as number;
+  const exited = new Promise<Exit>((resolve) => children.set(pid, resolve));
   applyLimits(pid, policy);
-  return { kill: (signal) => killGroup(pid, signal), exited: new Promise((resolve) => children.set(pid, resolve)) };
+  return { kill: (signal) => killGroup(pid, signal), exited };
 }

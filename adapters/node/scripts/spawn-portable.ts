@@ -2,7 +2,9 @@ import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
 import type { Readable } from 'node:stream';
 import { nameFromOctets } from '../../../core/text/names.ts';
+import { statOnDisk } from '../../../storage/disk-facts.ts';
 import { ignore } from '../errors.ts';
+import { readStart } from '../files/open-file.ts';
 import {
   type ErrorTarget,
   killGroup,
@@ -21,9 +23,21 @@ export function forwardErrors(errors: Readable, target: (text: string) => void, 
   void exited.then(() => setTimeout(() => errors.destroy(), LATE_ERRORS_MILLISECONDS).unref());
 }
 
+/** Node would hand such a file to the shell. */
+function isPlainText(path: string): boolean {
+  try {
+    const info = path.startsWith('/') ? statOnDisk(path) : undefined;
+    const start = info && readStart(path, info, Math.min(4, info.size)).toString('latin1');
+    return start !== undefined && !start.startsWith('#!') && /^(\xef\xbb\xbf)?[\s -~]*$/.test(start);
+  } catch {
+    return false;
+  }
+}
+
 /** Starts a script through Node, which can also change its identity. */
 export async function spawnThroughNode(launch: Launch, options: SpawnOptions): Promise<[ChildProcess, ScriptProcess]> {
   const [program = '', ...words] = launch.command;
+  if (isPlainText(program)) throw Object.assign(new Error('no program'), { code: 'ENOEXEC' });
   const pairs = launch.environment.map((entry) => nameFromOctets(entry).split(/=(.*)/s, 2));
   const detached = process.platform !== 'win32';
   const all = { ...options, env: Object.fromEntries(pairs), cwd: launch.directory, detached, windowsHide: true };

@@ -7,6 +7,7 @@ import { CLIENT_GONE, describeError, ignore, Refusal } from '../errors.ts';
 import type { Outlet } from '../outlet.ts';
 
 const LARGEST_IN_MEMORY = 64 * 1024;
+const PROGRESS_BYTES = 8 * 1024;
 const MOST_BYTES_ON_DISK = 8 * 1024 ** 3;
 
 const [readAt, writeAt] = [promisify(read), promisify(write)];
@@ -18,6 +19,17 @@ export function openSpoolFile(): number {
   const descriptor = openSync(path, 'wx+', 0o600);
   unlinkSync(path);
   return descriptor;
+}
+
+/** A body that only trickles must not count as progress, or it could hold a script's place for ever. */
+export function onEnoughBytes(progress: () => void): (piece: Buffer) => void {
+  let bytes = 0;
+  return (piece) => {
+    bytes += piece.length;
+    if (bytes < PROGRESS_BYTES) return;
+    bytes = 0;
+    progress();
+  };
 }
 
 /** Holds a chunked body, because a script must be told the length before it starts. */
@@ -37,9 +49,10 @@ export class Spool {
 
   fill(body: Readable, outlet: Outlet, limit: number, timeout: number): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
+    const count = onEnoughBytes(() => timer?.refresh());
     const sink = new Writable({
       write: (piece: Buffer, _, done) => {
-        timer?.refresh();
+        count(piece);
         this.length += piece.length;
         if (limit > 0 && this.length > limit) return done(new Refusal(413, 'the body is larger than MaxBodySize'));
         this.#work = this.#add(piece).then(() => done(), done);

@@ -1,4 +1,4 @@
-import { CLIENT_GONE, Refusal } from '../errors.ts';
+import { CLIENT_GONE, ignore, Refusal } from '../errors.ts';
 import type { Exchange } from '../outlet.ts';
 import type { Exit, RunningScript } from './launch.ts';
 
@@ -6,6 +6,8 @@ import type { Exit, RunningScript } from './launch.ts';
 const KILL_MILLISECONDS = 2000;
 /** A client that has stopped sending has most likely left, though it may be waiting. */
 const HALF_CLOSED_MILLISECONDS = 2000;
+const DISCARD_MILLISECONDS = 1000;
+const MOST_BYTES_DISCARDED = 1024 * 1024;
 
 /** Keeps one script within its time limits, and ends it when its client leaves. */
 export class Supervisor {
@@ -69,24 +71,30 @@ export class Supervisor {
     return this.exit;
   }
 
-  /** After the reply, the script has one ScriptTimeout to end. What it still prints is dropped. */
+  /** After the reply, the script has one ScriptTimeout to end. */
   async finish(): Promise<void> {
-    const { output, input, exited } = this.#script;
+    const { input, exited } = this.#script;
     const { outlet, visit } = this.#exchange;
     outlet.onLeave = undefined;
     this.waitingForClient = false;
     this.#answered = true;
     if (outlet.halfClosed) this.#allowSilence(visit.plan.settings.scriptTimeout * 1000);
-    try {
-      while (await output.read());
-    } catch {
-      output.close();
-    }
+    await this.#discardOutput();
     await exited;
     this.#isOver = true;
     input?.destroy();
     clearTimeout(this.#silence);
     clearTimeout(this.#deadline);
+  }
+
+  /** A script that goes on printing for nobody, as after HEAD, finds its output closed. */
+  async #discardOutput(): Promise<void> {
+    const { output } = this.#script;
+    const deadline = performance.now() + DISCARD_MILLISECONDS;
+    for (let bytes = 0; bytes < MOST_BYTES_DISCARDED && performance.now() < deadline; ) {
+      bytes += (await output.read().catch(ignore))?.length ?? Number.POSITIVE_INFINITY;
+    }
+    output.close();
   }
 
   #allowSilence(milliseconds: number): void {

@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 
 type Koffi = typeof import('koffi');
@@ -24,7 +25,8 @@ export const foreign: Foreign | undefined = load();
 
 /** An error like Node's own, for a failed call. */
 export function systemError(call: string, number: number = foreign?.koffi.errno() ?? 0): Error {
-  const [code, text] = getSystemErrorMap().get(-number) ?? [`E${number}`, `error ${number}`];
+  const name = Object.entries(constants.errno).find(([, value]) => value === number)?.[0] ?? `error ${number}`;
+  const [code, text] = getSystemErrorMap().get(-number) ?? [name, name];
   return Object.assign(new Error(`${call}: ${text}`), { code, errno: -number });
 }
 
