@@ -159,6 +159,7 @@ itNeeds('/proc/self')(
   "serves on in bounded memory while the log's reader is stuck, and counts what it drops",
   async () => {
     const server = await site({ top: 'Log "|while ! test -e @ROOT@/go; do sleep 0.1; done; cat > /dev/null"' });
+    onTestFinished(() => addFiles(server.root, { go: '' }));
     const socket = (await open(server.port)).resume();
     const before = inspect.megabytes(server.pid);
     for (let count = 0; count < 200; count += 1) {

@@ -192,16 +192,14 @@ itNeeds('root')("does not follow a link that the server's user could have put in
     { who: 'User nobody', top: 'OpenLogsEarly On' },
     { precious: 'kept', 'log/access': { link: '../precious' } },
   );
-  const server = await starting.catch((error) => error);
-  expect(await (server.exited?.then(() => server.stderr) ?? server.message)).toMatch(/log\/access: it is a link/);
+  await expect(starting).rejects.toThrow(/log\/access: it is a link/);
 });
 
 itNeeds('root')("opens a log as the server's user where that user could have linked its folder", async () => {
   const files = { 'closed/': { mode: 0o700 }, 'log/sub': { link: '../closed' } };
-  const server = await site({ who: 'User nobody', top: 'OpenLogsEarly On Log @ROOT@/log/sub/access' }, files).catch(
-    (error) => error,
+  await expect(site({ who: 'User nobody', top: 'OpenLogsEarly On Log @ROOT@/log/sub/access' }, files)).rejects.toThrow(
+    /sub\/access: permission denied/,
   );
-  expect(await (server.exited?.then(() => server.stderr) ?? server.message)).toMatch(/sub\/access: permission denied/);
 });
 
 itNeeds('root', 'openssl')('rereads a key that only root can read', async () => {

@@ -141,11 +141,12 @@ describe.each(PATHS)('TLS (%s)', (_, env) => {
   });
 
   it('pipelines across both lanes, limits TLS connections, and drops a handshake that stalls', async () => {
-    const server = await secureSite(env, { tuning: 'Wait 1 NumTLSConnections 1 Clobber Off' });
+    const server = await secureSite(env, { tuning: 'Wait 2 NumTLSConnections 1 Clobber Off' });
     const stalled = await open(server.port);
-    const closed = readAll(stalled).then(() => 'stalled one closed');
+    const closed = readAll(stalled);
     const dialled = server.dial();
-    expect(await Promise.race([closed, dialled])).toBe('stalled one closed');
+    expect(await Promise.race([dialled.then(() => 'admitted'), sleep(300, 'waiting')])).toBe('waiting');
+    expect(await closed).toBe('');
     const socket = await dialled;
     socket.write(
       `${head('GET /large.bin')}${head('POST /a.txt', 'Content-Length: 1')}x${head('GET /a.txt', 'Connection: close')}`,

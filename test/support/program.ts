@@ -44,13 +44,23 @@ export async function run(words, options) {
   return { code, stdout: program.stdout, stderr: program.stderr };
 }
 
-/** Starts a server and waits until it listens on `port`. */
+/** Starts a server and waits until it serves on `port`. */
 export async function start(words, port, options) {
   const program = launch(words, options);
   await until(async () => {
-    if (program.child.exitCode !== null) throw new Error(`the server ended: ${program.stderr}`);
+    if (program.child.exitCode !== null)
+      throw new Error(`the server ended (${await program.exited}): ${program.stderr}`);
     const socket = await open(port).catch(() => undefined);
-    return socket?.destroy();
+    // The port is open a moment before the server has finished starting; only then does it close this cleanly.
+    return (
+      socket &&
+      new Promise((resolve) =>
+        socket
+          .resume()
+          .on('close', (failed) => resolve(!failed))
+          .end(),
+      )
+    );
   });
   return Object.assign(program, { port, fetch: (path, request) => fetchFrom(port, path, request) });
 }

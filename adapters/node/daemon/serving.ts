@@ -83,6 +83,8 @@ export class Serving {
     moveTo('change to', settings.coreDirectory || '/', process.chdir);
     if (!settings.openLogsEarly) await openFiles();
     change.commit();
+    // Left to itself, V8 lets its young generation grow to 200 MB under load, which gains a server nothing.
+    process.getBuiltinModule('node:v8').setFlagsFromString('--semi-space-growth-factor=1');
     this.#scheduleStatistics();
     process.on('uncaughtException', (error) => this.logs.error(`internal error: ${error?.stack ?? error}`));
     if (isRoot() && this.#arrangement.speaks) this.logs.error('warning: serving as root');

@@ -2,17 +2,18 @@ import type { Circumstances } from '../../../core/cgi/environment.ts';
 import type { ScriptAction } from '../../../core/routing/action.ts';
 import type { Visit } from '../../../core/routing/visit.ts';
 import type { Sender } from '../../../core/throttle/throttles.ts';
-import { Refusal } from '../errors.ts';
+import { ignore, Refusal } from '../errors.ts';
 import type { FileCache } from '../files/cache.ts';
 import type { Logs } from '../logs/logs.ts';
 import type { Exchange, RequestBody } from '../outlet.ts';
 import { linux } from '../system/linux.ts';
+import { bodySink, writeTo } from './body.ts';
 import { launchOf, type RunningScript, type ScriptProcess } from './launch.ts';
 import { startWithPipes } from './pipes.ts';
 import { describeExit, Relay } from './relay.ts';
 import { spawnNatively } from './spawn-native.ts';
 import { startPortably } from './spawn-portable.ts';
-import { onEnoughBytes, openSpoolFile, Spool } from './spool.ts';
+import { openSpoolFile, Spool } from './spool.ts';
 import { startFailure } from './start-failure.ts';
 import { Supervisor } from './supervisor.ts';
 
@@ -30,12 +31,18 @@ function feed(
 ): Promise<void> | undefined {
   if (!input || !body) return undefined;
   if (body instanceof Spool) return void body.pour(input, progress);
-  const source = body.open().on('data', onEnoughBytes(progress));
-  // A script need not read its input, but the client may not read the reply until it has sent all.
-  source.pipe(input).on('close', () => source.unpipe(input).resume());
+  const source = body.open();
+  const sink = bodySink((piece) => writeTo(input, piece), progress);
   return new Promise((resolve) => {
-    source.on('end', resolve);
-    input.on('close', resolve);
+    source
+      .pipe(sink)
+      .on('error', ignore)
+      .on('close', () => {
+        input.end();
+        // A script need not read its input, but the client may not read the reply until it has sent all.
+        source.unpipe(sink).resume();
+        resolve();
+      });
   });
 }
 
@@ -65,9 +72,8 @@ export class Scripts {
   async run(exchange: Exchange, script: ScriptAction, cache: FileCache, sender: Sender | undefined): Promise<void> {
     const { visit, body, outlet } = exchange;
     const { maxScripts, timeout } = visit.plan.settings;
-    const { maxBodySize } = visit.policy;
-    if (maxBodySize > 0 && (body?.length ?? 0) > maxBodySize)
-      throw new Refusal(413, 'the body is larger than MaxBodySize');
+    const largestBody = visit.policy.maxBodySize;
+    if ((body?.length ?? 0) > largestBody) throw new Refusal(413, 'the body is larger than MaxBodySize');
     if (this.#places >= maxScripts) throw new Refusal(503, `${maxScripts} scripts are running already (MaxScripts)`);
     this.#places += 1;
     const spool =
@@ -78,7 +84,7 @@ export class Scripts {
     };
     let running: RunningScript;
     try {
-      if (body && spool) await spool.fill(body.open(), outlet, maxBodySize, timeout);
+      if (body && spool) await spool.fill(body.open(), outlet, largestBody, timeout);
       running = await this.#start(exchange, script, spool?.length ?? body?.length);
     } catch (error) {
       release();

@@ -1,8 +1,9 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
+import { closeSync, openSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { nameFromOctets } from '../../../core/text/names.ts';
-import { statOnDisk } from '../../../storage/disk-facts.ts';
+import { errorCode, statOnDisk } from '../../../storage/disk-facts.ts';
 import { ignore } from '../errors.ts';
 import { readStart } from '../files/open-file.ts';
 import {
@@ -17,6 +18,7 @@ import { applyLimits } from './limits.ts';
 
 /** How long a script's background children may go on writing to its standard error. */
 const LATE_ERRORS_MILLISECONDS = 5000;
+const DESCRIPTORS_TO_START = 9;
 
 export function forwardErrors(errors: Readable, target: (text: string) => void, { exited }: ScriptProcess): void {
   errors.setEncoding('utf8').on('data', target).on('error', ignore);
@@ -34,10 +36,23 @@ function isPlainText(path: string): boolean {
   }
 }
 
+/** If Node runs out of descriptors half way through a start, it never closes those that it had made. */
+function demandDescriptors(): void {
+  const opened: number[] = [];
+  try {
+    while (opened.length < DESCRIPTORS_TO_START) opened.push(openSync('/', 'r'));
+  } catch (error) {
+    if (errorCode(error) === 'EMFILE') throw error;
+  } finally {
+    for (const descriptor of opened) closeSync(descriptor);
+  }
+}
+
 /** Starts a script through Node, which can also change its identity. */
 export async function spawnThroughNode(launch: Launch, options: SpawnOptions): Promise<[ChildProcess, ScriptProcess]> {
   const [program = '', ...words] = launch.command;
   if (isPlainText(program)) throw Object.assign(new Error('no program'), { code: 'ENOEXEC' });
+  if (process.platform !== 'win32') demandDescriptors();
   const pairs = launch.environment.map((entry) => nameFromOctets(entry).split(/=(.*)/s, 2));
   const detached = process.platform !== 'win32';
   const all = { ...options, env: Object.fromEntries(pairs), cwd: launch.directory, detached, windowsHide: true };

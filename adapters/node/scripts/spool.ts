@@ -1,13 +1,13 @@
 import { closeSync, openSync, read, unlinkSync, write } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { type Readable, Writable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
 import { promisify } from 'node:util';
 import { CLIENT_GONE, describeError, ignore, Refusal } from '../errors.ts';
 import type { Outlet } from '../outlet.ts';
+import { bodySink, writeTo } from './body.ts';
 
 const LARGEST_IN_MEMORY = 64 * 1024;
-const PROGRESS_BYTES = 8 * 1024;
 const MOST_BYTES_ON_DISK = 8 * 1024 ** 3;
 
 const [readAt, writeAt] = [promisify(read), promisify(write)];
@@ -21,17 +21,6 @@ export function openSpoolFile(): number {
   return descriptor;
 }
 
-/** A body that only trickles must not count as progress, or it could hold a script's place for ever. */
-export function onEnoughBytes(progress: () => void): (piece: Buffer) => void {
-  let bytes = 0;
-  return (piece) => {
-    bytes += piece.length;
-    if (bytes < PROGRESS_BYTES) return;
-    bytes = 0;
-    progress();
-  };
-}
-
 /** Holds a chunked body, because a script must be told the length before it starts. */
 export class Spool {
   length = 0;
@@ -41,7 +30,7 @@ export class Spool {
   #file: number | undefined = undefined;
   #stored = 0;
   /** The file stays open until the work on it has ended. */
-  #work: Promise<unknown> = Promise.resolve();
+  #work: Promise<void> = Promise.resolve();
 
   constructor(openFile: () => number | Promise<number>) {
     this.#openFile = openFile;
@@ -49,17 +38,15 @@ export class Spool {
 
   fill(body: Readable, outlet: Outlet, limit: number, timeout: number): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
-    const count = onEnoughBytes(() => timer?.refresh());
-    const sink = new Writable({
-      write: (piece: Buffer, _, done) => {
-        count(piece);
-        this.length += piece.length;
-        if (limit > 0 && this.length > limit) return done(new Refusal(413, 'the body is larger than MaxBodySize'));
-        this.#work = this.#add(piece).then(() => done(), done);
-      },
-    });
+    const take = (piece: Buffer): Promise<void> => {
+      this.length += piece.length;
+      if (this.length > limit) return Promise.reject(new Refusal(413, 'the body is larger than MaxBodySize'));
+      this.#work = this.#add(piece);
+      return this.#work;
+    };
+    const sink = bodySink(take, () => timer?.refresh());
     return new Promise<void>((resolve, reject) => {
-      if (timeout > 0) timer = setTimeout(() => reject(new Refusal(408, 'the body stalled')), timeout * 1000);
+      timer = setTimeout(() => reject(new Refusal(408, 'the body stalled')), timeout * 1000);
       outlet.onLeave = () => outlet.gone && reject(CLIENT_GONE);
       outlet.onLeave();
       body.on('error', (error) => reject(new Refusal(400, error.message)));
@@ -73,18 +60,16 @@ export class Spool {
 
   /** Ends `input` when all is written. A script need not read it. */
   pour(input: Writable, progress: () => void): void {
-    const send = (bytes: Uint8Array): Promise<void> =>
-      new Promise((resolve, reject) => input.write(bytes, (error) => (error ? reject(error) : resolve())));
     const pourAll = async (): Promise<void> => {
       const piece = Buffer.allocUnsafeSlow(Math.min(this.#stored, LARGEST_IN_MEMORY));
       for (let at = 0; this.#file !== undefined && at < this.#stored; at += piece.length) {
         await readAt(this.#file, piece, 0, piece.length, at);
-        await send(piece);
+        await writeTo(input, piece);
         progress();
       }
       input.end(this.#buffer.subarray(0, this.#buffered));
     };
-    this.#work = pourAll().catch(() => input.destroy());
+    this.#work = pourAll().catch(() => void input.destroy());
   }
 
   release(): void {
