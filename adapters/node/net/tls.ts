@@ -80,11 +80,10 @@ export class Handshaker {
       SNICallback: pairs.length > 0 ? byName : undefined,
       requestCert: settings.verifyClient !== 'off',
       rejectUnauthorized: settings.verifyClient === 'require',
-      allowHalfOpen: true,
     });
     this.#server.on('tlsClientError', (_, socket) => socket.destroy());
     this.#server.on('secureConnection', (socket) => {
-      socket.on('error', ignore);
+      socket.on('error', ignore).allowHalfOpen = true;
       // Node does not pass on which socket it wrapped in any documented way.
       const done = this.#waiting.get(Reflect.get(socket, '_parent'));
       const refused = settings.verifyClient === 'optional' && hasCertificate(socket) && !socket.authorized;
@@ -96,6 +95,8 @@ export class Handshaker {
   /** Never calls back if the handshake fails; the socket closes then. */
   shake(socket: Socket, done: (socket: TLSSocket) => void): void {
     this.#waiting.set(socket, done);
+    // A client that stops sending can still read a reply, but cannot finish a handshake.
+    socket.allowHalfOpen = false;
     this.#server.emit('connection', socket);
   }
 }
