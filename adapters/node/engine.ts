@@ -98,7 +98,7 @@ export class Engine {
   async drain(): Promise<void> {
     this.#closing = true;
     this.#doors.close();
-    this.#handler.endEventStreams();
+    this.#handler.eventStreams.endAll();
     // A request may be on its way over an idle connection, and gets one sweep to arrive.
     for (const connection of this.#connections.all()) {
       if (connection.state === 'waiting') connection.sweepsLeft = connection.served > 0 ? 2 : 5;

@@ -63,11 +63,15 @@ export function refusalFor(error: unknown): DenyAction {
   return deny(passing ? 503 : 500, messageOf(error));
 }
 
+/** For a page that the server has written. */
+export function inMemory(visit: Visit, decision: Decision, reply: Reply): Prepared {
+  return { visit, decision, reply, content: reply.body.kind === 'bytes' ? reply.body.bytes : EMPTY, source: undefined };
+}
+
 export function refuse(visit: Visit, decision: DenyAction): Prepared {
   visit.refusal = decision.reason;
   visit.throttles = undefined;
-  const reply = respondTo(visit, decision, now());
-  return { visit, decision, reply, content: reply.body.kind === 'bytes' ? reply.body.bytes : EMPTY, source: undefined };
+  return inMemory(visit, decision, respondTo(visit, decision, now()));
 }
 
 function recover(world: World, visit: Visit, error: unknown, attempt: number): Prepared | Promise<Prepared> {

@@ -3,7 +3,7 @@ import { challenge, withAlwaysHeaders } from '../http/headers.ts';
 import type { Header } from '../http/reply.ts';
 import type { Visit } from '../routing/visit.ts';
 
-export const LARGEST_SCRIPT_HEAD = 64 * 1024;
+const LARGEST_SCRIPT_HEAD = 64 * 1024;
 
 const HEAD_END = /(?:^|\n)\r?\n/;
 const FIELD = /^([\w!#$%&'*+.^`|~-]+)[ \t]*:(.*)$/s;

@@ -11,9 +11,9 @@ import type { Visit } from './visit.ts';
 
 const WORLD_READ = 0o004;
 export const WORLD_EXECUTE = 0o001;
-export const COMPRESSED_SUFFIX = /\.(gz|br|zst)$/;
+const COMPRESSED_SUFFIX = /\.(gz|br|zst)$/;
 
-export const treePattern = memoByText(4096, compileTreePattern);
+const treePattern = memoByText(4096, compileTreePattern);
 
 const compiledFileRules = memoByIdentity((rules: FileRule[]) =>
   rules.map((rule) => ({ ...rule, matches: compileGlob(rule.glob) })),

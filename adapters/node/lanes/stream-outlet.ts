@@ -27,7 +27,7 @@ export abstract class StreamOutlet extends Outlet {
   protected awaitStream(act: (done: (error?: Error | null) => void) => void): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.gone) throw CLIENT_GONE;
-      const timer = this.#timeout > 0 ? setTimeout(() => this.abort(), this.#timeout * 1000) : undefined;
+      const timer = setTimeout(() => this.abort(), this.#timeout * 1000);
       const done = (error?: Error | null): void => {
         clearTimeout(timer);
         if (error) reject(CLIENT_GONE);

@@ -2,7 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describeError } from '../errors.ts';
 import type { Sink } from './sinks.ts';
 
-const BATCH_CHARACTERS = 64 * 1024;
+const BATCH_BYTES = 64 * 1024;
+const MOST_BYTES_A_CHARACTER = 3;
 /** What a log that cannot be written may hold back; later lines are dropped and counted. */
 const LARGEST_BACKLOG = 16 * 1024 * 1024;
 const BUSY_MILLISECONDS = 5;
@@ -18,7 +19,9 @@ export class LogWriter {
   readonly #complain: (message: string) => void;
   readonly #queue: (Buffer | typeof REOPEN)[] = [];
   #sink: Sink | undefined = undefined;
-  #text = '';
+  /** Lines become bytes at once: kept as strings, they would outlive many collections. */
+  #batch: Buffer | undefined = undefined;
+  #used = 0;
   #lines = 0;
   #backlog = 0;
   #dropped = 0;
@@ -41,21 +44,20 @@ export class LogWriter {
 
   /** Takes lines with their line ends. */
   write(text: string): void {
-    this.#text += text;
-    this.#lines += 1;
-    if (this.#text.length >= BATCH_CHARACTERS) this.flush();
+    const most = text.length * MOST_BYTES_A_CHARACTER;
+    if (this.#used + most > BATCH_BYTES) this.flush();
+    if (most > BATCH_BYTES) this.#submit(Buffer.from(text), 1);
+    else {
+      this.#batch ??= Buffer.allocUnsafeSlow(BATCH_BYTES);
+      this.#used += this.#batch.write(text, this.#used);
+      this.#lines += 1;
+    }
   }
 
   flush(): void {
-    if (this.#text === '') return;
-    if (this.#backlog >= LARGEST_BACKLOG || this.#closed) this.#dropped += this.#lines;
-    else {
-      const bytes = Buffer.from(this.#text);
-      this.#backlog += bytes.length;
-      this.#enqueue(bytes);
-    }
-    this.#text = '';
-    this.#lines = 0;
+    if (!this.#batch || this.#used === 0) return;
+    this.#submit(Buffer.from(this.#batch.subarray(0, this.#used)), this.#lines);
+    this.#used = this.#lines = 0;
   }
 
   /** Earlier lines still go to the old file, and so do later ones if no new one can be opened. */
@@ -75,6 +77,14 @@ export class LogWriter {
     this.#sink?.close();
     this.#sink = undefined;
     return true;
+  }
+
+  #submit(bytes: Buffer, lines: number): void {
+    if (this.#backlog >= LARGEST_BACKLOG || this.#closed) this.#dropped += lines;
+    else {
+      this.#backlog += bytes.length;
+      this.#enqueue(bytes);
+    }
   }
 
   #enqueue(item: Buffer | typeof REOPEN): void {

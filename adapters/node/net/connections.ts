@@ -50,7 +50,7 @@ export class Connection {
     return this.entrance.plan.settings;
   }
 
-  /** Zero is no limit. */
+  /** Zero is no limit, for while the server itself is at work. */
   allow(seconds: number): void {
     this.sweepsLeft = seconds > 0 ? ((seconds * (1000 / SWEEP_MILLISECONDS)) | 0) + 1 : NEVER;
   }

@@ -2,7 +2,7 @@ import ipaddr from 'ipaddr.js';
 
 // Linux's `struct sockaddr_in` and `struct sockaddr_in6`.
 
-export const IPV4 = 2;
+const IPV4 = 2;
 export const IPV6 = 10;
 export const ADDRESS_BYTES = 28;
 

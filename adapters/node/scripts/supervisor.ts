@@ -99,7 +99,7 @@ export class Supervisor {
 
   #allowSilence(milliseconds: number): void {
     clearTimeout(this.#silence);
-    this.#silence = milliseconds > 0 ? setTimeout(() => this.#fellSilent(), milliseconds) : undefined;
+    this.#silence = setTimeout(() => this.#fellSilent(), milliseconds);
   }
 
   #fellSilent(): void {
