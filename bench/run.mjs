@@ -12,7 +12,7 @@ import { makeSite } from './site.mjs';
 const WARM_UP_SECONDS = 5;
 
 const { values, positionals } = parseArgs({
-  options: { rounds: { type: 'string', default: '5' }, seconds: { type: 'string', default: '2' } },
+  options: { rounds: { type: 'string', default: '9' }, seconds: { type: 'string', default: '1' } },
   allowPositionals: true,
 });
 const plan = { rounds: Number(values.rounds), seconds: Number(values.seconds) };

@@ -25,8 +25,7 @@ const threadSources = {
 };
 const threadMetafiles = [];
 
-const withTypes = !process.argv.includes('--no-types');
-if (withTypes) await rm('dist', { recursive: true, force: true });
+await rm('dist', { recursive: true, force: true });
 const [node, neutral, edgeMetafiles] = await Promise.all([
   build({
     ...common,
@@ -58,7 +57,7 @@ const [node, neutral, edgeMetafiles] = await Promise.all([
 await chmod('dist/anyhttpd.js', 0o755);
 await writeNotices('dist/THIRD-PARTY.txt', [node.metafile, neutral.metafile, ...threadMetafiles, ...edgeMetafiles]);
 
-if (withTypes) {
+if (!process.argv.includes('--no-types')) {
   const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
   const emit = [
     '--noEmit',

@@ -14,13 +14,18 @@ import { type Trace, Visit } from './visit.ts';
 
 export const LIVE_PATH = '/.anyhttpd/live';
 
+function describeHost({ host }: Visit): string {
+  return host ? `the host ${host}` : 'requests without a host';
+}
+
 function findSite(visit: Visit): DenyAction | undefined {
   const site = selectSite(visit);
-  const name = visit.host ? `the host ${visit.host}` : 'requests without a host';
-  if (!site)
+  if (!site) {
+    const name = describeHost(visit);
     return { ...deny(400, `no Virtual takes ${name}`), explanation: `This server does not answer for ${name}.` };
+  }
   visit.site = site;
-  visit.trace?.(`a Virtual takes ${name}`, site.source);
+  visit.trace?.(`a Virtual takes ${describeHost(visit)}`, site.source);
   return tidyPath(visit, site.sanitizePath);
 }
 
