@@ -12,12 +12,19 @@ import { makeSite } from './site.mjs';
 const WARM_UP_SECONDS = 5;
 
 const { values, positionals } = parseArgs({
-  options: { rounds: { type: 'string', default: '9' }, seconds: { type: 'string', default: '1' } },
+  options: { rounds: { type: 'string', default: '15' }, seconds: { type: 'string', default: '1' } },
   allowPositionals: true,
 });
 const plan = { rounds: Number(values.rounds), seconds: Number(values.seconds) };
 const isChosen = (key) => positionals.length === 0 || positionals.includes(key);
 const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
+
+/** The median, and the middle half of the rounds. */
+function describeRatios(ratios) {
+  const sorted = ratios.toSorted((left, right) => left - right);
+  const [low, high] = [sorted[sorted.length >> 2], sorted.at(-1 - (sorted.length >> 2))];
+  return `${median(ratios).toFixed(2)}× (${low.toFixed(2)}–${high.toFixed(2)})`;
+}
 
 /** Rounds are interleaved, so that a slow spell of the machine falls on every server alike. */
 async function compare(root, load) {
@@ -52,7 +59,7 @@ async function compare(root, load) {
       figure('cpu', 1),
       figure('p99', 2),
       figure('megabytes', 0),
-      isOurs ? '' : `${median(ratios).toFixed(2)}×`,
+      isOurs ? '' : describeRatios(ratios),
     );
   }
 }
@@ -69,7 +76,7 @@ try {
   for (const load of LOADS.filter(({ key }) => isChosen(key))) await compare(root, load);
   if (isChosen('scale')) {
     console.log('\n| Measure | Result |\n|---|---|');
-    for (const cells of await measureScale(root, plan)) row(...cells);
+    for (const cells of await measureScale(root)) row(...cells);
   }
 } finally {
   rmSync(root, { recursive: true });

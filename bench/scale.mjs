@@ -5,6 +5,8 @@ import { measure, median, prepareLoad, residentMegabytes } from './measure.mjs';
 import { connectTo, startServer } from './servers.mjs';
 
 const IDLE_CONNECTIONS = 10_000;
+const STARTS = 5;
+const LATENCY_SECONDS = 4;
 
 async function using(name, root, options, task) {
   const server = await startServer(name, root, options);
@@ -34,20 +36,20 @@ async function addedByIdleConnections(server) {
   return added;
 }
 
-async function latencyBesideDownload(server, root, seconds) {
+async function latencyBesideDownload(server, root) {
   const [small, large] = ['small', '20m'].map((key) => LOADS.find((load) => load.key === key));
   const headers = await prepareLoad(server, root, small);
   const few = { ...small, connections: 8 };
-  await measure(server, root, few, headers, 1);
-  const alone = await measure(server, root, few, headers, seconds);
+  await measure(server, root, few, headers, LATENCY_SECONDS);
+  const alone = await measure(server, root, few, headers, LATENCY_SECONDS);
   const [beside] = await Promise.all(
-    [few, { ...large, connections: 1 }].map((load) => measure(server, root, load, headers, seconds)),
+    [few, { ...large, connections: 1 }].map((load) => measure(server, root, load, headers, LATENCY_SECONDS)),
   );
   return `${alone.p99.toFixed(2)} ms alone, ${beside.p99.toFixed(2)} ms beside it`;
 }
 
 /** Rows of what is not a rate: memory, start times and fairness. */
-export async function measureScale(root, { rounds, seconds }) {
+export async function measureScale(root) {
   const rows = [];
   const [bare, idle] = [
     await using('bare Node', root, {}, idleMegabytes),
@@ -66,14 +68,14 @@ export async function measureScale(root, { rounds, seconds }) {
     '10,000 aliases': { aliases: 10_000 },
   })) {
     const times = [];
-    while (times.length < rounds)
+    while (times.length < STARTS)
       times.push(await using('anyhttpd', root, options, (server) => server.startMilliseconds));
     rows.push([`Start with ${label}`, `${median(times).toFixed(0)} ms`]);
   }
   for (const name of ['anyhttpd', 'nginx']) {
     rows.push([
       `p99 of 1 KB and one fast download, ${name}`,
-      await using(name, root, {}, (server) => latencyBesideDownload(server, root, seconds)),
+      await using(name, root, {}, (server) => latencyBesideDownload(server, root)),
     ]);
   }
   return rows;

@@ -27,6 +27,14 @@ function spellings(visit: Visit, url: string): string[] {
   return alias.endsWith('~') ? [...urls, ...urls.map((long) => long.replace(`${alias}/`, () => alias))] : urls;
 }
 
+/** False for the usual request, which names its file in the one way that there is. */
+export function mayHaveOtherUrls(visit: Visit, path: string, real: string, info: FileInfo): boolean {
+  if ((visit.site?.aliasLengths.length ?? 0) <= 1) return false;
+  const isNamed =
+    info.kind === 'file' && real === path && path === visit.location + visit.path.slice(visit.prefix.length);
+  return !isNamed || originalOf(visit.policy, path) !== path || visit.mount?.alias.endsWith('~') === true;
+}
+
 export function* checkOtherUrls(
   visit: Visit,
   path: string,

@@ -4,7 +4,7 @@ import { nameOf, parentOf } from '../text/paths.ts';
 import { type Decision, type DenyAction, deny, fileAction, type ScriptAction } from './action.ts';
 import { checkDirectoryPassword, checkReferer } from './gates.ts';
 import { negotiateCoding } from './negotiate.ts';
-import { checkOtherUrls } from './other-urls.ts';
+import { checkOtherUrls, mayHaveOtherUrls } from './other-urls.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
 import { hasScriptSuffix, matchesScriptPattern, screen, screenData, WORLD_EXECUTE } from './screen.ts';
 import { serveSpecial } from './specials.ts';
@@ -28,7 +28,7 @@ export function* admit(visit: Visit, path: string, info: FileInfo): Asking<strin
   if (real === undefined) return deny(404, `${path} does not exist`);
   let refusal = screen(visit, path, real, info);
   if (refusal) return refusal;
-  if ((visit.site?.aliasLengths.length ?? 0) > 1) refusal = yield* checkOtherUrls(visit, path, real, info);
+  if (mayHaveOtherUrls(visit, path, real, info)) refusal = yield* checkOtherUrls(visit, path, real, info);
   if (policy.directoryUserFile || policy.globalUserFile) {
     refusal ??= yield* checkDirectoryPassword(visit, info.kind === 'directory' ? real : parentOf(real));
   }
