@@ -79,7 +79,7 @@ export class Engine {
       if (isFirst || !sameValue(throttles, this.plan.settings.throttles)) {
         this.#handler.throttles = new Throttles(throttles, linux ? numProcesses : 1);
       }
-      if (isFirst || plan !== this.plan) {
+      if (plan !== this.plan || (isFirst && this.#buckets)) {
         this.plan = plan;
         this.#handler.world.cache.retire();
         this.#handler.world = this.#makeWorld();
