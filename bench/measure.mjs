@@ -49,7 +49,7 @@ function sumOver(pid, read) {
 }
 
 /** The time that all of a server's threads have spent on a processor, in the kernel too. */
-function cpuMicroseconds(pid) {
+export function cpuMicroseconds(pid) {
   const ofThread = (member, thread) =>
     Number.parseInt(readFileSync(`/proc/${member}/task/${thread}/schedstat`, 'utf8'), 10) / 1000;
   return sumOver(pid, (member) =>

@@ -22,9 +22,9 @@ function repeat(count, make) {
 
 /** The command line of each server. None logs unless `log` is set, and then each writes the combined format. */
 const COMMANDS = {
-  anyhttpd({ root, port, log, tls, hosts = 0, aliases = 0, control = '' }) {
+  anyhttpd({ root, port, log, tls, hosts = 0, aliases = 0, control = '', tuning = '' }) {
     const home = `Control { Alias / Location ${root}/www }`;
-    const config = `AllowRoot On  ErrorLog ${root}/error.log
+    const config = `AllowRoot On  ErrorLog ${root}/error.log  Tuning { ${tuning} }
       ${log ? `Log ${root}/anyhttpd.log  LogTemplate "${COMBINED}"` : ''}
       Control { BuiltinTypes On  Specials { CGI { .cgi } }  IndexNames { index.html }  ${control} }
       Server { Address 127.0.0.1  Port ${port}  ${tls ? `Certificate ${root}/cert.pem CertificateKey ${root}/key.pem` : ''}

@@ -27,6 +27,11 @@ export function encodeUrl(url: string): string {
 /** Undefined for a broken escape or a NUL. */
 export function percentDecode(octets: string): string | undefined {
   if (/%(?![0-9a-f]{2})|%00|\0/i.test(octets)) return undefined;
+  try {
+    if (!/[^\0-\x7f]/.test(octets)) return decodeURIComponent(octets);
+  } catch {
+    // The name is not UTF-8.
+  }
   return nameFromOctets(
     octets.replace(/%(..)/g, (_, digits: string) => String.fromCharCode(Number.parseInt(digits, 16))),
   );

@@ -76,6 +76,11 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     expect(await statuses(round + POST + round + LAST)).toEqual([200, 200, 404, 405, 200, 200, 404, 200]);
   });
 
+  it('answers a pipeline of plain requests that is longer than any read', async () => {
+    const seen = await statuses(GET.repeat(5000) + LAST);
+    expect([seen.length, [...new Set(seen)]]).toEqual([5001, [200]]);
+  });
+
   it('answers the good requests before a bad one', async () => {
     expect(await statuses(`${POST}${head('GET /slow.cgi')}GET / HTTP/1.1\r\nBad Header\r\n\r\n`)).toEqual([
       405, 200, 400,

@@ -22,6 +22,7 @@ export class ExpressLane implements WireUser, Driver {
   readonly #handOver: HandOver;
   /** What came while a reply was going out. Reading pauses until it is used. */
   #unread: Buffer | undefined = undefined;
+  #cut: Buffer | undefined = undefined;
   #outlet: ExpressOutlet | undefined = undefined;
   #keepAlive = true;
   /** The client has said that no request follows. */
@@ -36,22 +37,10 @@ export class ExpressLane implements WireUser, Driver {
   }
 
   received(buffer: Buffer, length: number): void {
-    const connection = this.#connection;
-    let at = 0;
-    while (at < length && connection.state === 'waiting') {
-      const request = recognise(buffer, at, length, connection);
-      if (!request) {
-        this.#handOver(connection, this.#wire.detach(), Buffer.from(buffer.subarray(at, length)));
-        return;
-      }
-      if (at > 0) this.#handler.pipelined += 1;
-      at += request.size;
-      this.#finished = !request.keepAlive && at === length;
-      this.#answer(request);
-    }
-    if (at === length || connection.state !== 'busy') return;
-    this.#unread = Buffer.concat([this.#unread ?? new Uint8Array(0), buffer.subarray(at, length)]);
-    this.#wire.pause();
+    const cut = this.#cut;
+    this.#cut = undefined;
+    if (cut) this.#take(Buffer.concat([cut, buffer.subarray(0, length)]), cut.length + length, false);
+    else this.#take(buffer, length, false);
   }
 
   ended(): void {
@@ -77,6 +66,32 @@ export class ExpressLane implements WireUser, Driver {
   destroy(): void {
     this.#wire.destroy();
     this.closed();
+  }
+
+  #take(buffer: Buffer, length: number, followsRequest: boolean): void {
+    const connection = this.#connection;
+    let at = 0;
+    while (at < length && connection.state === 'waiting') {
+      const request = recognise(buffer, at, length, connection);
+      const isPipelined = at > 0 || followsRequest;
+      if (!request) {
+        this.#setAside(Buffer.from(buffer.subarray(at, length)), isPipelined);
+        return;
+      }
+      if (isPipelined) this.#handler.pipelined += 1;
+      at += request.size;
+      this.#finished = !request.keepAlive && at === length;
+      this.#answer(request);
+    }
+    if (at === length || connection.state !== 'busy') return;
+    this.#unread = Buffer.concat([this.#unread ?? new Uint8Array(0), buffer.subarray(at, length)]);
+    this.#wire.pause();
+  }
+
+  /** A long pipeline is cut wherever a read ends, so a request at its end gets one more read to be whole. */
+  #setAside(rest: Buffer, isPipelined: boolean): void {
+    if (isPipelined && !rest.includes('\n\r\n') && !rest.includes('\n\n')) this.#cut = rest;
+    else this.#handOver(this.#connection, this.#wire.detach(), rest);
   }
 
   #answer(request: PlainRequest): void {
@@ -171,7 +186,7 @@ export class ExpressLane implements WireUser, Driver {
     if (unread) this.#wire.resume();
     if (this.#keepAlive && (unread || !this.#ended)) {
       connection.awaitRequest();
-      if (unread) this.received(unread, unread.length);
+      if (unread) this.#take(unread, unread.length, true);
     } else if (this.#ended || (this.#finished && !unread)) this.#close();
     else {
       connection.beginClosing(LINGER_SECONDS);
