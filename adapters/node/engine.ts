@@ -7,6 +7,7 @@ import { isBucketPath } from '../../core/text/paths.ts';
 import { Throttles } from '../../core/throttle/throttles.ts';
 import type { Storage } from '../../storage/storage.ts';
 import { adjustClock, now } from './clock.ts';
+import type { FileCache } from './files/cache.ts';
 import { Handler } from './handler.ts';
 import type { Logs } from './logs/logs.ts';
 import { Connections, SWEEP_MILLISECONDS } from './net/connections.ts';
@@ -79,11 +80,8 @@ export class Engine {
       if (isFirst || !sameValue(throttles, this.plan.settings.throttles)) {
         this.#handler.throttles = new Throttles(throttles, linux ? numProcesses : 1);
       }
-      if (plan !== this.plan || (isFirst && this.#buckets)) {
-        this.plan = plan;
-        this.#handler.world.cache.retire();
-        this.#handler.world = this.#makeWorld();
-      }
+      this.plan = plan;
+      this.#handler.world = this.#makeWorld(this.#handler.world.cache);
       doors.commit();
       this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MILLISECONDS);
     };
@@ -149,8 +147,9 @@ export class Engine {
     };
   }
 
-  #makeWorld(): World {
-    return new World(this.plan.settings, { buckets: this.#buckets, report: (message) => this.#logs.error(message) });
+  #makeWorld(cache?: FileCache): World {
+    const report = (message: string): void => this.#logs.error(message);
+    return new World(this.plan.settings, { buckets: this.#buckets, report }, cache);
   }
 
   #sweep(): void {

@@ -39,8 +39,11 @@ export class World {
   readonly #homes = new LRUCache<string, string>({ max: 1024, ttl: HOME_MILLISECONDS });
   readonly #reported = new LRUCache<string, true>({ max: 1024, ttl: REPORT_MILLISECONDS });
 
-  constructor(settings: Settings, surroundings: Surroundings) {
-    this.cache = new FileCache(settings);
+  /** A cache holds facts about the disk and none about the config, so it can outlive a reload. */
+  constructor(settings: Settings, surroundings: Surroundings, earlier?: FileCache) {
+    this.cache = earlier?.suits(settings) ? earlier : new FileCache(settings);
+    if (this.cache === earlier) earlier.expire();
+    else earlier?.retire();
     this.#compressor = new Compressor(this.cache, settings.cacheSize);
     this.#surroundings = surroundings;
   }

@@ -79,6 +79,18 @@ describe.each([...PATHS.map(([name, env]) => [name, env, '']), ['two processes',
   },
 );
 
+it('holds cached files to the new config after a reload', async () => {
+  const tuning = 'CacheMilliseconds 60000';
+  const server = await site({ tuning }, { 'www/b.txt': 'other' });
+  for (const path of ['/a.txt', '/b.txt']) expect((await server.fetch(path)).status).toBe(200);
+  server.rewrite(siteConfig({ tuning, control: 'Types { text/x-new { .txt } } FileAccess { Deny */b.txt }' }));
+  addFiles(server.root, { 'www/a.txt': 'edited' });
+  server.child.kill('SIGHUP');
+  await server.logged(/reloaded/);
+  expect(await server.fetch('/a.txt')).toMatchObject({ text: 'edited', headers: { 'content-type': 'text/x-new' } });
+  expect((await server.fetch('/b.txt')).status).toBe(403);
+});
+
 it('opens and closes ports on a reload', async () => {
   const [server, port] = [await site(), await freePort()];
   const [kept] = await openMany(server.port, 1, head('GET /a.txt'));

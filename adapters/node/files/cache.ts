@@ -51,6 +51,13 @@ export class FileCache {
     this.#entries = new LRUCache({ max: Math.max(1, cacheFiles), maxSize: Math.max(1, cacheSize) });
   }
 
+  suits({ cacheFiles, cacheSize, cacheMilliseconds }: Settings): boolean {
+    const { max, maxSize } = this.#entries;
+    return (
+      max === Math.max(1, cacheFiles) && maxSize === Math.max(1, cacheSize) && this.#lifetime === cacheMilliseconds
+    );
+  }
+
   get count(): number {
     return this.#entries.size;
   }
