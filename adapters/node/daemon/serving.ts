@@ -42,6 +42,13 @@ function moveTo(what: string, directory: string, move: (directory: string) => vo
   }
 }
 
+/** Left to itself, V8 lets garbage take several times the memory that is in use, which gains a server nothing. */
+function keepHeapSmall(): void {
+  const { setFlagsFromString } = process.getBuiltinModule('node:v8');
+  setFlagsFromString('--semi-space-growth-factor=1');
+  setFlagsFromString('--heap-growing-percent=50');
+}
+
 /** A thread that is stuck in a write would hold up an ordinary exit for ever. */
 export async function exitAfterLogs(logs: Logs, status: number): Promise<never> {
   if (!(await logs.close())) process.kill(process.pid, 'SIGKILL');
@@ -83,8 +90,7 @@ export class Serving {
     moveTo('change to', settings.coreDirectory || '/', process.chdir);
     if (!settings.openLogsEarly) await openFiles();
     change.commit();
-    // Left to itself, V8 lets its young generation grow to 200 MB under load, which gains a server nothing.
-    process.getBuiltinModule('node:v8').setFlagsFromString('--semi-space-growth-factor=1');
+    keepHeapSmall();
     this.#scheduleStatistics();
     process.on('uncaughtException', (error) => this.logs.error(`internal error: ${error?.stack ?? error}`));
     if (isRoot() && this.#arrangement.speaks) this.logs.error('warning: serving as root');
