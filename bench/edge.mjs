@@ -6,10 +6,10 @@ import { cpus, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
-import { startLambda } from '../test/edge/rig/lambda.mjs';
-import { cpuMilliseconds, workerdPid } from '../test/edge/rig/processes.mjs';
-import { startS3 } from '../test/edge/rig/s3.mjs';
-import { startWorker } from '../test/edge/rig/worker.mjs';
+import { startLambda } from '../test/adapters/edge/rig/lambda.mjs';
+import { cpuMilliseconds, workerdPid } from '../test/adapters/edge/rig/processes.mjs';
+import { startS3 } from '../test/adapters/edge/rig/s3.mjs';
+import { startWorker } from '../test/adapters/edge/rig/worker.mjs';
 
 const ROUNDS = 5;
 const REQUESTS = 400;

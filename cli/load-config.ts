@@ -2,10 +2,10 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { resolve, sep } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
-import { type Compiled, type CompileOptions, compile } from '../core/config/compile.ts';
 import { DIALECTS, type Dialect, LARGEST_CONFIG } from '../core/config/context.ts';
 import { type Diagnostic, formatDiagnostic } from '../core/config/diagnostics.ts';
 import type { Config } from '../core/config/model.ts';
+import { type Compiled, type CompileOptions, compile } from '../core/dialects/compile.ts';
 import { decodeText } from '../core/text/decode.ts';
 
 /** Where a config comes from. It is plain JSON, so that another process can read the config again. */

@@ -1,10 +1,10 @@
-export { type Compiled, type CompileOptions, compile } from './config/compile.ts';
 export { type Diagnostic, formatDiagnostic } from './config/diagnostics.ts';
 export type { Config, Mount, Server, Site } from './config/model.ts';
 export { printConfig } from './config/print.ts';
 export { validateConfig } from './config/validate.ts';
-export type { Body, Header, Reply, Span } from './http/reply.ts';
-export { respond } from './http/respond.ts';
+export { type Compiled, type CompileOptions, compile } from './dialects/compile.ts';
+export type { Body, Header, Reply, Span } from './response/reply.ts';
+export { respond } from './response/respond.ts';
 export type { Action } from './routing/action.ts';
 export type { Answer, DirectoryEntry, FileInfo, Question } from './routing/questions.ts';
 export type { Request } from './routing/request.ts';

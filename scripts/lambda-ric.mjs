@@ -21,5 +21,5 @@ if (!existsSync(`${client}/rapid-client.node`)) {
   run('nice', ['npm', 'install', '--prefix', prefix, '--no-audit', '--no-fund', '--ignore-scripts=false']);
 }
 
-const tests = ['lambda', 'parity', 'large'].map((name) => `test/edge/${name}.test.ts`);
+const tests = ['lambda/lambda', 'edge/parity', 'edge/large'].map((name) => `test/adapters/${name}.test.ts`);
 run('npx', ['vitest', 'run', ...tests], { env: { ...process.env, LAMBDA_RUNTIME_CLIENT: `${client}/index.mjs` } });

@@ -6,7 +6,7 @@ import { resolve } from 'node:path';
 
 const PREFIX = resolve('.cache/node24');
 const NODE = `${PREFIX}/node_modules/node/bin/node`;
-const TESTS = ['test/http', 'test/cgi', 'test/daemon', 'test/faults'];
+const TESTS = ['test/adapters/node'];
 
 if (!existsSync(NODE)) {
   mkdirSync(PREFIX, { recursive: true });

@@ -1,7 +1,7 @@
 import { constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
-import type { Span } from '../core/http/reply.ts';
+import type { Span } from '../core/response/reply.ts';
 import type { FileInfo } from '../core/routing/questions.ts';
 import { diskPath, errorCode, listOnDisk, resolveOnDisk, statOnDisk, versionOf } from './disk-facts.ts';
 import { FileChanged, type Storage } from './storage.ts';

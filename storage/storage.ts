@@ -1,4 +1,4 @@
-import type { Span } from '../core/http/reply.ts';
+import type { Span } from '../core/response/reply.ts';
 import type { DirectoryEntry, FileInfo } from '../core/routing/questions.ts';
 
 /**

@@ -1,8 +1,8 @@
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import { readStart } from '../../storage/answer.ts';
-import type { Compressor } from '../../storage/edge/answers.ts';
 import type { Storage } from '../../storage/storage.ts';
+import type { Compressor } from '../edge/answers.ts';
 
 const LARGEST_FILE = 4 * 1024 * 1024;
 const CACHE_BYTES = 16 * 1024 * 1024;

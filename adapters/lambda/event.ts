@@ -1,4 +1,4 @@
-import type { Arrival, Departure } from '../../storage/edge/site.ts';
+import type { Arrival, Departure } from '../edge/site.ts';
 
 /** The fields of a Function URL's event, payload format 2.0, that are read. */
 export interface FunctionUrlEvent {

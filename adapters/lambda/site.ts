@@ -1,6 +1,6 @@
-import { redirectReply } from '../../core/http/page-reply.ts';
-import type { FileBody, Reply } from '../../core/http/reply.ts';
-import { finishReply } from '../../core/http/respond.ts';
+import { redirectReply } from '../../core/response/page-reply.ts';
+import type { FileBody, Reply } from '../../core/response/reply.ts';
+import { finishReply } from '../../core/response/respond.ts';
 import type { Visit } from '../../core/routing/visit.ts';
 import { isBucketPath } from '../../core/text/paths.ts';
 import { BucketStorage } from '../../storage/bucket/bucket-storage.ts';
@@ -9,10 +9,10 @@ import { objectOf } from '../../storage/bucket/facts.ts';
 import { layoutOf, splitBucketUrl } from '../../storage/bucket/layout.ts';
 import { S3Bucket } from '../../storage/bucket/s3.ts';
 import { createS3Client } from '../../storage/bucket/s3-client.ts';
-import { openBody } from '../../storage/edge/body.ts';
-import { EdgeSite, headerOf, type SiteOptions } from '../../storage/edge/site.ts';
 import { StorageFailure } from '../../storage/storage.ts';
 import { bytesWithin } from '../../storage/streams.ts';
+import { openBody } from '../edge/body.ts';
+import { EdgeSite, headerOf, type SiteOptions } from '../edge/site.ts';
 import { compressor } from './compress.ts';
 import { presign } from './presign.ts';
 

@@ -1,9 +1,9 @@
 import type { Config } from '../../core/config/model.ts';
 import type { LogEntry } from '../../core/log/fields.ts';
 import { planOf } from '../../core/routing/plan.ts';
-import { Engine } from './engine.ts';
+import { readKeys } from './certificates/key-ring.ts';
 import { Logs } from './logs/logs.ts';
-import { readKeys } from './net/key-ring.ts';
+import { Engine } from './server/engine.ts';
 
 export type { LogEntry };
 

@@ -2,8 +2,8 @@ import { BucketStorage } from '../../storage/bucket/bucket-storage.ts';
 import { byLocation } from '../../storage/bucket/by-location.ts';
 import { type Layout, layoutOf } from '../../storage/bucket/layout.ts';
 import { bindingFor, type R2Binding, r2Bucket, SITE_BINDING } from '../../storage/bucket/r2.ts';
-import { type Arrival, type Departure, EdgeSite, headerOf, type SiteOptions } from '../../storage/edge/site.ts';
 import { type Storage, StorageFailure } from '../../storage/storage.ts';
+import { type Arrival, type Departure, EdgeSite, headerOf, type SiteOptions } from '../edge/site.ts';
 
 export interface WorkerOptions extends SiteOptions {
   /** The R2 binding of the bucket that `sync` filled; `SITE` by default. */

@@ -103,7 +103,7 @@ function* inMount(mount: MountPlan, target: Target): Iterable<Finding> {
   if (target === 'lambda' && hasPassword(mount)) {
     yield [
       sourceOf(mount, 'realm', 'directoryUserFile', 'globalUserFile'),
-      'a bare Function URL renames WWW-Authenticate, so browsers do not ask for the password (see docs/lambda.md)',
+      'a bare Function URL renames WWW-Authenticate, so browsers do not ask for the password (see docs/reference/lambda.md)',
     ];
   }
 }

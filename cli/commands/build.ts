@@ -1,10 +1,10 @@
 import { Argument, InvalidArgumentError } from 'commander';
+import { refuseClientCertificates } from '../../adapters/edge/site.ts';
 import { DEFAULT_SERVER } from '../../core/config/defaults.ts';
 import type { Config, Server } from '../../core/config/model.ts';
-import { normalAddress } from '../../core/routing/addresses.ts';
+import { normalAddress } from '../../core/text/addresses.ts';
 import { escapeControls } from '../../core/text/escape.ts';
 import { layoutOf, splitBucketUrl } from '../../storage/bucket/layout.ts';
-import { refuseClientCertificates } from '../../storage/edge/site.ts';
 import { type Deployment, type Target, writeFolder } from '../build/folder.ts';
 import { lambdaFolder } from '../build/lambda-folder.ts';
 import { shortfalls } from '../build/shortfalls.ts';

@@ -1,5 +1,5 @@
-import { phraseOf } from '../../core/http/phrases.ts';
-import { respond } from '../../core/http/respond.ts';
+import { phraseOf } from '../../core/response/phrases.ts';
+import { respond } from '../../core/response/respond.ts';
 import type { Action } from '../../core/routing/action.ts';
 import { route } from '../../core/routing/route.ts';
 import type { Trace } from '../../core/routing/visit.ts';

@@ -1,5 +1,5 @@
-import { contextOf } from '../../core/config/compile.ts';
-import { FLAGS, readOptions } from '../../core/config/thttpd/options.ts';
+import { contextOf } from '../../core/dialects/compile.ts';
+import { FLAGS, readOptions } from '../../core/dialects/thttpd/options.ts';
 import { SOFTWARE } from '../../core/version.ts';
 import { command } from '../command.ts';
 import { runDaemon } from '../daemon.ts';

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
-import { inNetwork } from '../../core/routing/addresses.ts';
+import { inNetwork } from '../../core/text/addresses.ts';
 import type { SiteFlags } from './flags.ts';
 
 export const LOOPBACK = '127.0.0.1';

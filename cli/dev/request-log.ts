@@ -1,6 +1,6 @@
 import picocolors from 'picocolors';
 import { FIELDS, type LogEntry } from '../../core/log/fields.ts';
-import { formatBytes } from '../../core/pages/layout.ts';
+import { formatBytes } from '../../core/response/pages/layout.ts';
 import { LIVE_PATH } from '../../core/routing/route.ts';
 import { escapeControls } from '../../core/text/escape.ts';
 

@@ -1,6 +1,6 @@
 import type { Config } from '../../core/config/model.ts';
+import { hasHiddenSegment, hasScriptSuffix, screen } from '../../core/routing/access/file-rules.ts';
 import { type MountPlan, type Plan, planOf } from '../../core/routing/plan.ts';
-import { hasHiddenSegment, hasScriptSuffix, screen } from '../../core/routing/screen.ts';
 import { isScript, kindOf } from '../../core/routing/types.ts';
 import { Visit } from '../../core/routing/visit.ts';
 import { childOf, isBucketPath, nameOf, parentOf, relativeTo, resolvePath } from '../../core/text/paths.ts';

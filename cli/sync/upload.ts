@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Span } from '../../core/http/reply.ts';
+import type { Span } from '../../core/response/reply.ts';
 import { FACTS_FIELD } from '../../storage/bucket/facts.ts';
 import { readOnDisk } from '../../storage/disk.ts';
 import { bytesWithin } from '../../storage/streams.ts';

@@ -1,4 +1,3 @@
-import type { FileInfo } from '../../core/routing/questions.ts';
 import {
   hasScriptSuffix,
   isVisible,
@@ -7,7 +6,8 @@ import {
   screen,
   screenData,
   WORLD_EXECUTE,
-} from '../../core/routing/screen.ts';
+} from '../../core/routing/access/file-rules.ts';
+import type { FileInfo } from '../../core/routing/questions.ts';
 import { startsLikeProgram } from '../../core/routing/serve-file.ts';
 import { isScript, kindOf } from '../../core/routing/types.ts';
 import type { Visit } from '../../core/routing/visit.ts';

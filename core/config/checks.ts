@@ -1,7 +1,7 @@
 import { LOG_FIELDS } from '../log/fields.ts';
 import { unknownField } from '../log/template.ts';
-import { isNetwork, normalAddress } from '../routing/addresses.ts';
 import { cleanHost } from '../routing/target.ts';
+import { isNetwork, normalAddress } from '../text/addresses.ts';
 import { trimSlashes } from '../text/paths.ts';
 import { quote, suggest } from './report.ts';
 

@@ -1,8 +1,8 @@
 import type { Policy } from '../config/model.ts';
 import { relativeTo } from '../text/paths.ts';
+import { hasScriptSuffix } from './access/file-rules.ts';
 import { type Decision, type DenyAction, fileAction } from './action.ts';
 import { type Asking, ask } from './questions.ts';
-import { hasScriptSuffix } from './screen.ts';
 import { scriptAction } from './serve-file.ts';
 import { isScript, kindOf } from './types.ts';
 import type { Visit } from './visit.ts';

@@ -1,7 +1,7 @@
 import { childOf, nameOf, trimSlashes } from '../text/paths.ts';
+import { hasHiddenSegment, screenFileAccess } from './access/file-rules.ts';
 import { type Decision, deny } from './action.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
-import { hasHiddenSegment, screenFileAccess } from './screen.ts';
 import { findIndex, redirectToSlash, serveListing } from './serve-directory.ts';
 import { type Found, serveFile } from './serve-file.ts';
 import { isUntidy } from './target.ts';

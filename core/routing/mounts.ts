@@ -1,6 +1,6 @@
+import { firstRule } from '../text/addresses.ts';
 import { encodePath, encodeUrl } from '../text/escape.ts';
 import { isAbsolute } from '../text/paths.ts';
-import { firstRule } from './addresses.ts';
 import type { MountPlan, RankedMount, SitePlan } from './plan.ts';
 import type { Visit } from './visit.ts';
 

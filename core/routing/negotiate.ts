@@ -1,8 +1,8 @@
 import Negotiator from 'negotiator';
 import { memoByText } from '../text/memo.ts';
+import { screen, screenData } from './access/file-rules.ts';
 import type { FileAction } from './action.ts';
 import { type Asking, ask } from './questions.ts';
-import { screen, screenData } from './screen.ts';
 import type { Visit } from './visit.ts';
 
 const SUFFIXES = new Map([

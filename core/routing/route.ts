@@ -1,14 +1,14 @@
 import type { Config } from '../config/model.ts';
 import { childOf, relativeTo } from '../text/paths.ts';
+import { checkAddress, checkRealm } from './access/client-rules.ts';
+import { hasHiddenSegment } from './access/file-rules.ts';
 import { type Action, type Decision, type DenyAction, deny } from './action.ts';
 import { withErrorFile } from './error-files.ts';
-import { checkAddress, checkRealm } from './gates.ts';
 import { lookUp } from './lookup.ts';
 import { isRedirect, redirectTarget, selectMount, selectSite } from './mounts.ts';
 import { type MountPlan, planOf } from './plan.ts';
 import { type Asking, ask } from './questions.ts';
 import type { Request } from './request.ts';
-import { hasHiddenSegment } from './screen.ts';
 import { readTarget, tidyPath } from './target.ts';
 import { type Trace, Visit } from './visit.ts';
 

@@ -1,11 +1,11 @@
 import { encodePath, encodeUrl } from '../text/escape.ts';
 import { nameFromOctets } from '../text/names.ts';
 import { childOf } from '../text/paths.ts';
+import { checkAddress } from './access/client-rules.ts';
+import { isVisible, mayList, originalOf, screenFileAccess } from './access/file-rules.ts';
 import { type Decision, deny } from './action.ts';
-import { checkAddress } from './gates.ts';
 import { selectMount } from './mounts.ts';
 import { type Asking, ask, type DirectoryEntry, type FileInfo } from './questions.ts';
-import { isVisible, mayList, originalOf, screenFileAccess } from './screen.ts';
 import { admit, type Found, scriptAction } from './serve-file.ts';
 import { isScript, kindOf } from './types.ts';
 import type { Visit } from './visit.ts';

@@ -1,12 +1,12 @@
 import type { Handler } from '../config/model.ts';
 import { latin1 } from '../text/names.ts';
 import { nameOf, parentOf } from '../text/paths.ts';
+import { checkDirectoryPassword, checkReferer } from './access/client-rules.ts';
+import { hasScriptSuffix, matchesScriptPattern, screen, screenData, WORLD_EXECUTE } from './access/file-rules.ts';
+import { checkOtherUrls, mayHaveOtherUrls } from './access/other-urls.ts';
 import { type Decision, type DenyAction, deny, fileAction, type ScriptAction } from './action.ts';
-import { checkDirectoryPassword, checkReferer } from './gates.ts';
 import { negotiateCoding } from './negotiate.ts';
-import { checkOtherUrls, mayHaveOtherUrls } from './other-urls.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
-import { hasScriptSuffix, matchesScriptPattern, screen, screenData, WORLD_EXECUTE } from './screen.ts';
 import { serveSpecial } from './specials.ts';
 import { isScript, kindOfFile } from './types.ts';
 import type { Visit } from './visit.ts';

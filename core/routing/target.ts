@@ -1,8 +1,8 @@
 import type { SiteSettings } from '../config/model.ts';
+import { inNetwork, normalAddress } from '../text/addresses.ts';
 import { percentDecode } from '../text/escape.ts';
 import { detached, memoByText } from '../text/memo.ts';
 import { type DenyAction, deny } from './action.ts';
-import { inNetwork, normalAddress } from './addresses.ts';
 import type { Visit } from './visit.ts';
 
 // A host can become a folder's name, so it has no slash and no empty label.

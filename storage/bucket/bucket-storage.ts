@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { Span } from '../../core/http/reply.ts';
+import type { Span } from '../../core/response/reply.ts';
 import type { DirectoryEntry, FileInfo } from '../../core/routing/questions.ts';
 import { detached } from '../../core/text/memo.ts';
 import { nameOf } from '../../core/text/paths.ts';

@@ -7,7 +7,7 @@ import {
   NoSuchKey,
   type S3Client,
 } from '@aws-sdk/client-s3';
-import type { Span } from '../../core/http/reply.ts';
+import type { Span } from '../../core/response/reply.ts';
 import { type ByteStream, streamOf } from '../streams.ts';
 import { type Bucket, CALL_MILLISECONDS, inTime, type ListRequest, type Page, type StoredObject } from './bucket.ts';
 import { callS3, type Send, s3Failure, statusOf } from './s3-client.ts';

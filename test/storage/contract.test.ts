@@ -8,8 +8,8 @@ import { r2Bucket } from '../../storage/bucket/r2.ts';
 import { S3Bucket } from '../../storage/bucket/s3.ts';
 import { diskPath } from '../../storage/disk-facts.ts';
 import { answerFrom, diskStorage, FileChanged, memoryStorage } from '../../storage/index.ts';
-import { startWorker } from '../edge/rig/worker.mjs';
-import { keep, s3 } from '../edge/site.ts';
+import { startWorker } from '../adapters/edge/rig/worker.mjs';
+import { keep, s3 } from '../adapters/edge/site.ts';
 import { makeTree } from '../support/files.ts';
 
 const layout = layoutOf('under/a prefix');

@@ -5,7 +5,7 @@ import { r2Bucket } from '../../storage/bucket/r2.ts';
 import { S3Bucket } from '../../storage/bucket/s3.ts';
 import { createS3Client } from '../../storage/bucket/s3-client.ts';
 import { FileChanged } from '../../storage/storage.ts';
-import { s3 } from '../edge/site.ts';
+import { s3 } from '../adapters/edge/site.ts';
 import { freePort, until } from '../support/client.ts';
 
 let bucket;

@@ -1,7 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { closeSync } from 'node:fs';
 import { messageOf } from '../../../storage/storage.ts';
-import { ignore, Refusal } from '../errors.ts';
+import { ignore, Refusal } from '../support/errors.ts';
 import { receiveDescriptors, sendDescriptors } from '../system/passing.ts';
 
 /** Calls by name: what each takes and gives. */

@@ -2,16 +2,16 @@ import { closeSync } from 'node:fs';
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config } from '../../../core/config/model.ts';
 import { messageOf } from '../../../storage/storage.ts';
-import { ignore } from '../errors.ts';
+import { readKeys } from '../certificates/key-ring.ts';
 import { kindOfLog } from '../logs/destinations.ts';
 import { connectToSyslog } from '../logs/open.ts';
-import { readKeys } from '../net/key-ring.ts';
+import { ignore } from '../support/errors.ts';
 import { linux } from '../system/linux.ts';
 import { keepFromChildren } from '../system/passing.ts';
 import { findIdentity } from './identity.ts';
-import { Keeper } from './keeper.ts';
 import { checkPortable } from './portable.ts';
 import { Primary } from './primary.ts';
+import { Keeper } from './privileged-helper.ts';
 import {
   type Assignment,
   FIRST_LISTENER,

@@ -1,23 +1,23 @@
 import { closeSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { settingsOf } from '../../../core/config/defaults.ts';
-import type { Statistics } from '../../../core/http/statistics.ts';
+import type { Statistics } from '../../../core/response/statistics.ts';
 import { messageOf } from '../../../storage/storage.ts';
-import { ignore, Refusal } from '../errors.ts';
+import { makeSelfSigned } from '../certificates/key-ring.ts';
 import { kindOfLog, STANDARD_ERROR } from '../logs/destinations.ts';
 import { Logs } from '../logs/logs.ts';
 import { commandSink } from '../logs/sinks.ts';
-import { SWEEP_MILLISECONDS } from '../net/connections.ts';
-import { serverSettingsOf } from '../net/doors.ts';
-import { makeSelfSigned } from '../net/key-ring.ts';
-import { bindDescriptor } from '../net/native-listener.ts';
-import { sumStatistics } from '../statistics.ts';
+import { serverSettingsOf } from '../server/listeners.ts';
+import { ignore, Refusal } from '../support/errors.ts';
+import { SWEEP_MILLISECONDS } from '../transport/connections.ts';
+import { bindDescriptor } from '../transport/native-listener.ts';
 import type { Identity } from './identity.ts';
-import { Keeper } from './keeper.ts';
+import { Keeper } from './privileged-helper.ts';
 import { reloader } from './reloading.ts';
 import { type Assignment, type Calls, type Child, type Host, type Loaded, type Options, startRole } from './roles.ts';
 import { exitAfterLogs } from './serving.ts';
 import { isEnding, type SignalAction } from './signals.ts';
+import { sumStatistics } from './statistics.ts';
 import { killSession, Workers } from './workers.ts';
 
 /** A worker that takes longer over a reload or a stop is stuck. */

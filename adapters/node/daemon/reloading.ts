@@ -1,6 +1,6 @@
 import type { Config } from '../../../core/config/model.ts';
 import { messageOf } from '../../../storage/storage.ts';
-import { type KeyRing, keyFilesOf } from '../net/key-ring.ts';
+import { type KeyRing, keyFilesOf } from '../certificates/key-ring.ts';
 import type { Loaded } from './roles.ts';
 
 export interface Reloadable {

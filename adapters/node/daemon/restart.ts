@@ -1,8 +1,8 @@
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config, ServerSettings } from '../../../core/config/model.ts';
-import { usesBuckets } from '../engine.ts';
-import { serverSettingsOf } from '../net/doors.ts';
-import { endpointOf } from '../net/listener.ts';
+import { usesBuckets } from '../server/engine.ts';
+import { serverSettingsOf } from '../server/listeners.ts';
+import { endpointOf } from '../transport/listener.ts';
 
 const FIXED = [
   'rootDirectory',

@@ -1,12 +1,12 @@
 import type { ChildProcess } from 'node:child_process';
 import { closeSync } from 'node:fs';
-import type { Circumstances } from '../../../core/cgi/environment.ts';
 import type { Config } from '../../../core/config/model.ts';
-import type { Statistics } from '../../../core/http/statistics.ts';
+import type { Circumstances } from '../../../core/gateway/environment.ts';
+import type { Statistics } from '../../../core/response/statistics.ts';
 import type { Request } from '../../../core/routing/request.ts';
+import type { KeyRing } from '../certificates/key-ring.ts';
+import type { Exit } from '../cgi/launch.ts';
 import type { Purpose } from '../logs/logs.ts';
-import type { KeyRing } from '../net/key-ring.ts';
-import type { Exit } from '../scripts/launch.ts';
 import { linux } from '../system/linux.ts';
 import { keepFromChildren, openPassage } from '../system/passing.ts';
 import { type Answers, Channel, type Descriptor } from './channel.ts';

@@ -3,19 +3,19 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Settings } from '../../../core/config/model.ts';
-import { dumpText } from '../../../core/pages/dump.ts';
-import { Engine } from '../engine.ts';
-import { describeError, ignore } from '../errors.ts';
+import { dumpText } from '../../../core/response/pages/dump.ts';
 import { kindOfLog } from '../logs/destinations.ts';
 import { type LogOptions, Logs, logFileName, openLogDescriptor } from '../logs/logs.ts';
 import { openForWriting } from '../logs/open.ts';
-import { statisticsLine } from '../statistics.ts';
+import { Engine } from '../server/engine.ts';
+import { describeError, ignore } from '../support/errors.ts';
 import { enterJail } from '../system/jail.ts';
 import { linux } from '../system/linux.ts';
+import { privilegesThrough } from './helper-client.ts';
 import { become, type Identity, isRoot, setGroups } from './identity.ts';
-import { privilegesThrough } from './keeper-client.ts';
 import type { Link, Loaded, Options } from './roles.ts';
 import type { SignalAction } from './signals.ts';
+import { statisticsLine } from './statistics.ts';
 
 export interface Arrangement extends Options {
   identity: Identity | undefined;

@@ -1,7 +1,7 @@
-import type { Span } from '../../../core/http/reply.ts';
+import type { Span } from '../../../core/response/reply.ts';
 import type { FileInfo } from '../../../core/routing/questions.ts';
 import { FileChanged, type Storage } from '../../../storage/storage.ts';
-import { ignore } from '../errors.ts';
+import { ignore } from '../support/errors.ts';
 import type { Source } from './open-file.ts';
 
 /** Starts the first read at once, so that a failure is known before the head goes out. */

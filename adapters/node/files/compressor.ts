@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import type { Coding, FileInfo } from '../../../core/routing/questions.ts';
-import { Gate } from '../gate.ts';
+import { Gate } from '../support/concurrency-limit.ts';
 import type { FileCache } from './cache.ts';
 
 const LARGEST_FILE = 8 * 1024 * 1024;

@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, read, readSync, type Stats } from 'node:fs';
 import { promisify } from 'node:util';
-import type { Span } from '../../../core/http/reply.ts';
+import type { Span } from '../../../core/response/reply.ts';
 import type { FileInfo } from '../../../core/routing/questions.ts';
 import { diskPath, errorCode, versionOf } from '../../../storage/disk-facts.ts';
 import { FileChanged } from '../../../storage/storage.ts';

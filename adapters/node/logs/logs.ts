@@ -6,10 +6,10 @@ import { FIELDS, type LogEntry, MOMENT_FIELDS, type Moment } from '../../../core
 import { compileTemplate } from '../../../core/log/template.ts';
 import { formatTime } from '../../../core/log/time.ts';
 import type { Trace } from '../../../core/routing/visit.ts';
-import { now } from '../clock.ts';
-import { describeError, ignore } from '../errors.ts';
-import type { Prepared } from '../prepare.ts';
-import type { ErrorTarget } from '../scripts/launch.ts';
+import type { ErrorTarget } from '../cgi/launch.ts';
+import type { Prepared } from '../handler/prepare.ts';
+import { now } from '../support/clock.ts';
+import { describeError, ignore } from '../support/errors.ts';
 import { linux } from '../system/linux.ts';
 import { childLogsOf, kindOfLog, logsOf, STANDARD_ERROR } from './destinations.ts';
 import { connectToSyslog, openForWriting } from './open.ts';

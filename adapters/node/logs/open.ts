@@ -1,7 +1,7 @@
 import { closeSync, constants, fchownSync, openSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { errorCode } from '../../../storage/disk-facts.ts';
-import { describeError } from '../errors.ts';
+import { describeError } from '../support/errors.ts';
 import { checked } from '../system/foreign.ts';
 import { calls, linux, O_CLOEXEC, O_NONBLOCK } from '../system/linux.ts';
 import { actingAs, canChange, canRedirect, type Owner, onlyUser } from '../system/trust.ts';

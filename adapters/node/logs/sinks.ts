@@ -5,7 +5,7 @@ import type { Writable } from 'node:stream';
 import { promisify } from 'node:util';
 import { formatTime } from '../../../core/log/time.ts';
 import { errorCode } from '../../../storage/disk-facts.ts';
-import { ignore } from '../errors.ts';
+import { ignore } from '../support/errors.ts';
 import type { Owner } from '../system/trust.ts';
 
 const CONNECT_MILLISECONDS = 5000;

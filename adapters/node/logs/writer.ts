@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describeError } from '../errors.ts';
+import { describeError } from '../support/errors.ts';
 import type { Sink } from './sinks.ts';
 
 const BATCH_BYTES = 64 * 1024;

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import type { Worker } from 'node:worker_threads';
 import { LRUCache } from 'lru-cache';
-import { ignore, Refusal } from '../errors.ts';
+import { ignore, Refusal } from '../support/errors.ts';
 
 const MOST_THREADS = Math.max(1, Math.min(4, availableParallelism() - 1));
 const MOST_WAITING = 1024;

@@ -1,0 +1,31 @@
+import { fchmodSync, fstatSync } from 'node:fs';
+import type { Settings } from '../../../core/config/model.ts';
+import type { ScriptPrivileges } from '../cgi/scripts.ts';
+import { ignore } from '../support/errors.ts';
+import type { Link } from './roles.ts';
+
+/** A script that opens /dev/stdin opens the pipe anew, as its own user. Nobody else can reach it. */
+function openToScript(stream: number): void {
+  const stats = fstatSync(stream);
+  if (stats.isFIFO() && stats.uid === process.geteuid?.() && stream > 2) fchmodSync(stream, 0o666);
+}
+
+/** The serving process's way to what only the keeper can do. */
+export function privilegesThrough(keeper: Link, { rootDirectory, stayRoot }: Settings): ScriptPrivileges {
+  const privileges: ScriptPrivileges = {};
+  if (rootDirectory) privileges.openSpoolFile = async () => (await keeper.call('openSpool', undefined)).number;
+  if (!stayRoot) return privileges;
+  privileges.spawn = async ({ request }, circumstances, streams) => {
+    const { method, target, version, remoteAddress, remotePort, localAddress, localPort, secure, server } = request;
+    const plain = { method, target, version, remoteAddress, remotePort, localAddress, localPort, secure, server };
+    for (const stream of streams.slice(0, 2)) openToScript(stream);
+    const script = await keeper.call('spawn', { request: plain, circumstances }, streams);
+    return {
+      kill: (signal) => void keeper.call('kill', { script, signal }).catch(ignore),
+      exited: keeper
+        .call('awaitExit', script)
+        .catch(() => ({ code: null, signal: 'the loss of the privileged process' })),
+    };
+  };
+  return privileges;
+}

@@ -1,0 +1,93 @@
+import { settingsOf } from '../../../core/config/defaults.ts';
+import type { Config } from '../../../core/config/model.ts';
+import { type KeyRing, readKeys } from '../certificates/key-ring.ts';
+import { openSpoolFile } from '../cgi/spool.ts';
+import { kindOfLog, logsOf } from '../logs/destinations.ts';
+import { logFileName } from '../logs/logs.ts';
+import { connectToSyslog, openForWriting } from '../logs/open.ts';
+import { type Outside, visitJail } from '../system/jail.ts';
+import { actingAs, type Owner } from '../system/trust.ts';
+import { type Answers, Descriptor } from './channel.ts';
+import { checkPortable } from './portable.ts';
+import { PrivilegedScripts } from './privileged-scripts.ts';
+import { checkReloadable } from './restart.ts';
+import type { Calls, Host, Loaded } from './roles.ts';
+
+/** Reads the config and its keys again, from where they were read at the start. */
+export function reread(host: Host, source: unknown, running: Config): Loaded & { warnings: string[] } {
+  const warnings: string[] = [];
+  const config = host.load(source, (text) => warnings.push(text));
+  checkReloadable(running, config);
+  checkPortable(config, (text) => warnings.push(text));
+  return { config, keys: readKeys(config), warnings };
+}
+
+/** Does what takes root or the world outside the jail. It takes no path or name from the processes that it serves. */
+export class Keeper {
+  config: Config;
+  readonly outside: Outside;
+  readonly #host: Host;
+  readonly #source: unknown;
+  readonly #server: Owner | undefined;
+  readonly #isInJail: boolean;
+  #candidate: Config;
+
+  constructor(host: Host, source: unknown, config: Config, server: Owner | undefined) {
+    const { stayRoot, rootDirectory } = settingsOf(config);
+    this.#host = host;
+    this.#source = source;
+    this.config = this.#candidate = config;
+    this.#server = server;
+    // Scripts inherit the root of the process that starts them.
+    this.#isInJail = stayRoot && rootDirectory !== '';
+    this.outside = this.#isInJail ? visitJail(rootDirectory) : (task) => task();
+  }
+
+  reread(): Loaded & { warnings: string[] } {
+    const loaded = this.outside(() => reread(this.#host, this.#source, this.config));
+    this.#candidate = loaded.config;
+    return loaded;
+  }
+
+  adopt(): undefined {
+    this.config = this.#candidate;
+  }
+
+  readKeys(): KeyRing {
+    return this.outside(() => readKeys(this.config));
+  }
+
+  /** Gives what one serving process may call, and what to do when it is gone. */
+  attend(): { answers: Answers<Calls>; leave(): void } {
+    const outside = this.#isInJail ? this.outside : undefined;
+    const scripts = new PrivilegedScripts({ config: () => this.config, server: this.#server, outside });
+    const answers: Answers<Calls> = {
+      ...scripts.answers,
+      readKeys: () => this.readKeys(),
+      openLog: (destination) => new Descriptor(this.openLog(destination)),
+      openSpool: () => new Descriptor(this.outside(() => this.#asServer(openSpoolFile))),
+    };
+    return { answers, leave: () => scripts.killAll() };
+  }
+
+  names(destination: string): Config | undefined {
+    return [this.#candidate, this.config].find((config) => logsOf(config).includes(destination));
+  }
+
+  openLog(destination: string): number {
+    const config = this.names(destination);
+    const settings = config && settingsOf(config);
+    const kind = kindOfLog(destination);
+    if (!settings || !(kind === 'syslog' || (kind === 'file' && settings.openLogsEarly)))
+      throw new Error('no such log');
+    return this.outside(() =>
+      kind === 'syslog'
+        ? connectToSyslog()
+        : openForWriting(logFileName(destination, settings), 'append', this.#server),
+    );
+  }
+
+  #asServer(open: () => number): number {
+    return this.#server ? actingAs(this.#server, open) : open();
+  }
+}

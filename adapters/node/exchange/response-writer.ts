@@ -1,0 +1,91 @@
+import type { Readable } from 'node:stream';
+import type { Settings } from '../../../core/config/model.ts';
+import { httpDate } from '../../../core/response/conditions.ts';
+import type { Header } from '../../../core/response/reply.ts';
+import type { Visit } from '../../../core/routing/visit.ts';
+import type { Connection } from '../transport/connections.ts';
+
+export interface RequestBody {
+  /** Undefined for a body that comes in chunks. */
+  length: number | undefined;
+  /** Tells a client that is waiting for leave to send it. */
+  open(): Readable;
+}
+
+/** One request on its way through either lane. */
+export interface Exchange {
+  visit: Visit;
+  started: number;
+  connection: Connection;
+  outlet: Outlet;
+  body: RequestBody | undefined;
+  headers(): Header[];
+  bytesRead(): number;
+}
+
+/** The headers that end every HTTP/1 head. */
+export function connectionHeaders(keepAlive: boolean, { keepAliveTimeout }: Settings, time: number): Header[] {
+  const headers: Header[] = [
+    ['Date', httpDate(time)],
+    ['Connection', keepAlive ? 'keep-alive' : 'close'],
+  ];
+  return keepAlive && keepAliveTimeout > 0 ? [...headers, ['Keep-Alive', `timeout=${keepAliveTimeout}`]] : headers;
+}
+
+export function contentLengthOf(headers: Header[]): number | undefined {
+  const header = headers.find(([name]) => name === 'Content-Length');
+  return header && Number(header[1]);
+}
+
+/** Where a reply goes. A write settles when its bytes may be reused, and fails with `CLIENT_GONE` once they cannot go. */
+export abstract class Outlet {
+  /** 0 until a head has been given. */
+  status = 0;
+  contentLength: number | undefined = undefined;
+  bodyBytes = 0;
+  /** False where HTTP allows no body. */
+  takesBody: boolean;
+  /** The most that one write should carry. */
+  pieceBytes = 128 * 1024;
+  gone = false;
+  halfClosed = false;
+  /** Hears when the client stops sending, and when it is gone. */
+  onLeave: (() => void) | undefined = undefined;
+
+  constructor(method: string) {
+    this.takesBody = method !== 'HEAD';
+  }
+
+  abstract get bytesWritten(): number;
+
+  /** The head goes out with the first write, flush or end. */
+  begin(status: number, headers: Header[], phrase: string): void {
+    this.status = status;
+    this.contentLength = contentLengthOf(headers);
+    if (status === 204 || status === 304) this.takesBody = false;
+    this.setHead(headers, phrase);
+  }
+
+  /** Asks to write head and body as they are, and to close afterwards. */
+  abstract beginRaw(status: number): boolean;
+  abstract write(bytes: Uint8Array): Promise<void> | undefined;
+  abstract flush(): Promise<void> | undefined;
+  abstract end(): Promise<void> | undefined;
+  /** Cuts the reply off in a way that the client notices. */
+  abstract abort(): void;
+  protected abstract setHead(headers: Header[], phrase: string): void;
+
+  /** Sends part of an open file without copying it, if this outlet can. Gives the bytes sent, or -1 if it cannot go on. */
+  sendFile: ((file: number, position: number, length: number) => number | Promise<number>) | undefined = undefined;
+
+  clientEnded(): void {
+    this.halfClosed = true;
+    this.onLeave?.();
+  }
+
+  clientLeft(): void {
+    if (this.gone) return;
+    this.gone = true;
+    this.onLeave?.();
+  }
+}

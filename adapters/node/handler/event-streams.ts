@@ -1,0 +1,55 @@
+import { phraseOf } from '../../../core/response/phrases.ts';
+import type { Header } from '../../../core/response/reply.ts';
+import { utf8 } from '../../../core/text/names.ts';
+import type { Outlet } from '../exchange/response-writer.ts';
+import { ignore, Refusal } from '../support/errors.ts';
+import { LiveReload } from './live-reload.ts';
+import type { Prepared } from './prepare.ts';
+
+const MOST_EVENTS_QUEUED = 16;
+const HEADERS: Header[] = [
+  ['Content-Type', 'text/event-stream'],
+  ['Cache-Control', 'no-store'],
+];
+
+/** The open replies through which pages hear of a live reload. */
+export class EventStreams {
+  readonly #live = new LiveReload();
+  readonly #ends = new Set<() => void>();
+
+  noteServed({ visit, decision }: Prepared, status: number): void {
+    if (decision.kind === 'live') return;
+    // A folder changes with every save in it, which says nothing about its index page.
+    const isIndex = visit.path.endsWith('/') && decision.kind !== 'listing' && status < 400;
+    if (!isIndex) this.#live.noteServed(visit.location + visit.path.slice(visit.prefix.length));
+    if ('path' in decision) this.#live.noteServed(decision.path);
+  }
+
+  /** They never end by themselves. */
+  endAll(): void {
+    for (const end of this.#ends) end();
+  }
+
+  async send(outlet: Outlet): Promise<void> {
+    let sending: Promise<void> = Promise.resolve();
+    let queued = 0;
+    const unsubscribe = this.#live.subscribe((text) => {
+      if (++queued > MOST_EVENTS_QUEUED) outlet.abort();
+      sending = sending
+        .then(() => outlet.write(utf8(text)))
+        .catch(ignore)
+        .finally(() => queued--);
+    });
+    if (!unsubscribe) throw new Refusal(503, 'too many pages are waiting for a live reload');
+    outlet.begin(200, HEADERS, phraseOf(200));
+    let end = ignore;
+    await new Promise<void>((resolve) => {
+      outlet.onLeave = end = resolve;
+      this.#ends.add(end);
+      if (outlet.gone || outlet.halfClosed || !outlet.takesBody) resolve();
+    });
+    this.#ends.delete(end);
+    unsubscribe();
+    await sending;
+  }
+}

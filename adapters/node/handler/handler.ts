@@ -1,0 +1,167 @@
+import { type Sender, Throttles } from '../../../core/limits/throttles.ts';
+import { phraseOf } from '../../../core/response/phrases.ts';
+import type { Reply } from '../../../core/response/reply.ts';
+import type { Statistics } from '../../../core/response/statistics.ts';
+import { statusReply } from '../../../core/response/status-reply.ts';
+import { deny } from '../../../core/routing/action.ts';
+import type { Plan } from '../../../core/routing/plan.ts';
+import type { Request } from '../../../core/routing/request.ts';
+import { Visit } from '../../../core/routing/visit.ts';
+import { messageOf } from '../../../storage/storage.ts';
+import type { Scripts } from '../cgi/scripts.ts';
+import { contentLengthOf, type Exchange, type Outlet } from '../exchange/response-writer.ts';
+import type { Logs } from '../logs/logs.ts';
+import { now } from '../support/clock.ts';
+import { CLIENT_GONE, Refusal } from '../support/errors.ts';
+import { EventStreams } from './event-streams.ts';
+import { inMemory, type Prepared, prepare, refusalFor, refuse } from './prepare.ts';
+import type { World } from './resolver.ts';
+import { sendBody, sendBytes } from './send-body.ts';
+
+/** Over all the listings that are being sent, since a slow reader keeps its entries in memory. */
+const MOST_ENTRIES_HELD = 1_000_000;
+
+export interface Provisions {
+  world: World;
+  logs: Logs;
+  scripts: Scripts;
+  statistics(): Promise<Statistics>;
+}
+
+/** Carries out requests for both lanes. */
+export class Handler {
+  world: World;
+  throttles = new Throttles([], 1);
+  requests = 0;
+  pipelined = 0;
+  /** Requests whose reply is going out in steps. */
+  underWay = 0;
+  bytesSent = 0;
+  /** By status code. */
+  readonly statuses = new Float64Array(600);
+  readonly eventStreams = new EventStreams();
+  readonly #provisions: Provisions;
+  readonly #logs: Logs;
+  #entriesHeld = 0;
+
+  constructor(provisions: Provisions) {
+    this.#provisions = provisions;
+    this.world = provisions.world;
+    this.#logs = provisions.logs;
+  }
+
+  visit(request: Request, plan: Plan): Visit {
+    return new Visit(request, plan, this.#logs.trace);
+  }
+
+  prepare(visit: Visit, time: number): Prepared | Promise<Prepared> {
+    return prepare(this.world, visit, time);
+  }
+
+  /** For a reply that a lane has written itself, in one piece. */
+  sentAtOnce(
+    prepared: Prepared,
+    reply: Reply,
+    started: number,
+    bytesRead: number,
+    headBytes: number,
+    bodyBytes: number,
+  ): void {
+    const bytesWritten = headBytes + bodyBytes;
+    this.#count(prepared, reply.status, bytesWritten);
+    if (!this.#logs.wantsRequests) return;
+    const contentLength = bodyBytes || (contentLengthOf(reply.headers) ?? 0);
+    this.#logs.request(prepared, reply.status, started, contentLength, bodyBytes, bytesRead, bytesWritten);
+  }
+
+  /** Settles when the reply is out or given up, and never fails. */
+  async serve(exchange: Exchange, preparing: Prepared | Promise<Prepared>): Promise<void> {
+    const { outlet } = exchange;
+    this.underWay += 1;
+    let prepared = preparing instanceof Promise ? await preparing : preparing;
+    exchange.visit = prepared.visit;
+    try {
+      await this.#deliver(exchange, prepared);
+      await outlet.end();
+    } catch (error) {
+      prepared = (await this.#recover(exchange, error)) ?? prepared;
+    }
+    const { status, contentLength = 0, bodyBytes, bytesWritten } = outlet;
+    this.underWay -= 1;
+    this.#count(prepared, status, bytesWritten);
+    if (!this.#logs.wantsRequests) return;
+    this.#logs.request(
+      prepared,
+      status,
+      exchange.started,
+      contentLength,
+      bodyBytes,
+      exchange.bytesRead(),
+      bytesWritten,
+    );
+  }
+
+  #count(prepared: Prepared, status: number, bytes: number): void {
+    this.requests += 1;
+    this.bytesSent += bytes;
+    this.statuses[status] = (this.statuses[status] as number) + 1;
+    if (prepared.visit.policy.liveReload) this.eventStreams.noteServed(prepared, status);
+  }
+
+  async #recover({ visit, outlet }: Exchange, error: unknown): Promise<Prepared | undefined> {
+    const isClients = error === CLIENT_GONE || (error instanceof Refusal && error.status < 500);
+    if (!isClients) this.#logs.error(messageOf(error));
+    if (outlet.gone || outlet.status !== 0 || error === CLIENT_GONE) {
+      outlet.abort();
+      return undefined;
+    }
+    const refusal = refuse(visit, refusalFor(error));
+    try {
+      await this.#send(outlet, refusal);
+      await outlet.end();
+    } catch {
+      outlet.abort();
+    }
+    return refusal;
+  }
+
+  /** A reply without a body takes no place under a throttle. */
+  #admit({ visit, decision, content }: Prepared): Sender | string | undefined {
+    if (!visit.throttles || content?.length === 0) return undefined;
+    return this.throttles.admit(visit.throttles, decision.kind === 'cgi', performance.now());
+  }
+
+  async #deliver(exchange: Exchange, prepared: Prepared): Promise<void> {
+    const { visit, decision } = prepared;
+    const place = this.#admit(prepared);
+    const entries = decision.kind === 'listing' ? decision.entries.length : 0;
+    this.#entriesHeld += entries;
+    try {
+      if (typeof place === 'string') {
+        this.world.report(place);
+        await this.#send(exchange.outlet, refuse(visit, deny(503, place)));
+      } else if (entries > 0 && this.#entriesHeld > MOST_ENTRIES_HELD) {
+        throw new Refusal(503, 'too many large listings are being sent');
+      } else await this.#carryOut(exchange, prepared, place);
+    } finally {
+      this.#entriesHeld -= entries;
+      if (typeof place === 'object') place.leave();
+      prepared.source?.release();
+    }
+  }
+
+  async #carryOut(exchange: Exchange, prepared: Prepared, sender: Sender | undefined): Promise<void> {
+    const { visit, decision } = prepared;
+    if (prepared.reply) return this.#send(exchange.outlet, prepared, sender);
+    if (decision.kind === 'cgi') return this.#provisions.scripts.run(exchange, decision, this.world.cache, sender);
+    if (decision.kind !== 'status') return this.eventStreams.send(exchange.outlet);
+    const reply = statusReply(visit, decision.format, await this.#provisions.statistics(), now());
+    return this.#send(exchange.outlet, inMemory(visit, decision, reply));
+  }
+
+  #send(outlet: Outlet, { reply, content, source }: Prepared, sender?: Sender): Promise<void> | undefined {
+    if (!reply) return undefined;
+    outlet.begin(reply.status, reply.headers, phraseOf(reply.status));
+    return content ? sendBytes(outlet, content, sender) : sendBody(outlet, reply.body, source, sender);
+  }
+}

@@ -1,0 +1,100 @@
+import type { FileBody, Reply, Span } from '../../../core/response/reply.ts';
+import { respondTo } from '../../../core/response/respond.ts';
+import { type Decision, type DenyAction, deny } from '../../../core/routing/action.ts';
+import { routeVisit } from '../../../core/routing/route.ts';
+import { Visit } from '../../../core/routing/visit.ts';
+import { isBucketPath } from '../../../core/text/paths.ts';
+import { errorCode } from '../../../storage/disk-facts.ts';
+import { FileChanged, messageOf, StorageFailure } from '../../../storage/storage.ts';
+import { openInBucket } from '../files/bucket-source.ts';
+import type { Source } from '../files/open-file.ts';
+import { now } from '../support/clock.ts';
+import { Refusal } from '../support/errors.ts';
+import type { World } from './resolver.ts';
+
+// From a request to a reply whose body is at hand, without a pause wherever that can be.
+
+const MOST_ATTEMPTS = 4;
+const EXHAUSTED = ['EMFILE', 'ENFILE', 'ENOMEM', 'EAGAIN'];
+const EMPTY = new Uint8Array(0);
+
+export interface Prepared {
+  visit: Visit;
+  decision: Decision;
+  /** Undefined for scripts, statistics and event streams, which the server makes as they go. */
+  reply: Reply | undefined;
+  /** The whole body, if it is in memory. */
+  content: Uint8Array | undefined;
+  source: Source | undefined;
+}
+
+function assemble({ parts }: FileBody, whole: Uint8Array): Uint8Array {
+  if (parts.length === 1 && parts[0]?.length === whole.length) return whole;
+  return Buffer.concat(
+    parts.map((part) => (part instanceof Uint8Array ? part : whole.subarray(part.start, part.start + part.length))),
+  );
+}
+
+function openBody(world: World, visit: Visit, decision: Decision, time: number): Prepared | Promise<Prepared> {
+  const prepared: Prepared = { visit, decision, reply: undefined, content: undefined, source: undefined };
+  const { kind } = decision;
+  const runs = kind === 'cgi' && !isBucketPath(decision.path);
+  if (runs || kind === 'status' || (kind === 'live' && decision.part === 'events')) return prepared;
+  prepared.reply = respondTo(visit, decision, time);
+  const { body } = prepared.reply;
+  if (body.kind === 'none') prepared.content = EMPTY;
+  else if (body.kind === 'bytes') prepared.content = body.bytes;
+  else if (body.kind === 'pieces') return prepared;
+  else if (body.kind === 'file' && body.info.size === 0) prepared.content = assemble(body, EMPTY);
+  else if (isBucketPath(body.path)) {
+    const first = body.kind === 'file' ? body.parts.find((part): part is Span => 'start' in part) : undefined;
+    const opening = openInBucket(world.buckets, body.path, body.info, first ?? { start: 0, length: body.info.size });
+    return opening.then((source) => ({ ...prepared, source }));
+  } else if (body.kind === 'file' && body.info.size <= visit.plan.settings.cacheFileSize) {
+    prepared.content = assemble(body, world.cache.content(body.path, body.info));
+  } else prepared.source = world.cache.open(body.path, body.info);
+  return prepared;
+}
+
+/** What the client is told of a fault. */
+export function refusalFor(error: unknown): DenyAction {
+  if (error instanceof Refusal || error instanceof StorageFailure) return deny(error.status, error.message);
+  const passing = error instanceof FileChanged || EXHAUSTED.includes(errorCode(error));
+  return deny(passing ? 503 : 500, messageOf(error));
+}
+
+/** For a page that the server has written. */
+export function inMemory(visit: Visit, decision: Decision, reply: Reply): Prepared {
+  return { visit, decision, reply, content: reply.body.kind === 'bytes' ? reply.body.bytes : EMPTY, source: undefined };
+}
+
+export function refuse(visit: Visit, decision: DenyAction): Prepared {
+  visit.refusal = decision.reason;
+  visit.throttles = undefined;
+  return inMemory(visit, decision, respondTo(visit, decision, now()));
+}
+
+function recover(world: World, visit: Visit, error: unknown, attempt: number): Prepared | Promise<Prepared> {
+  world.cache.expire();
+  if (error instanceof FileChanged && attempt < MOST_ATTEMPTS) {
+    return prepare(world, new Visit(visit.request, visit.plan, visit.trace), now(), attempt + 1);
+  }
+  if (EXHAUSTED.includes(errorCode(error))) world.cache.closeDescriptors();
+  const refusal = refusalFor(error);
+  world.report(refusal.reason);
+  return refuse(visit, refusal);
+}
+
+/** Never fails: a fault becomes a refusal. A file that changes under it is routed afresh. */
+export function prepare(world: World, visit: Visit, time: number, attempt = 1): Prepared | Promise<Prepared> {
+  try {
+    const decision = world.run(routeVisit(visit), time);
+    const prepared =
+      decision instanceof Promise
+        ? decision.then((late) => openBody(world, visit, late, now()))
+        : openBody(world, visit, decision, time);
+    return prepared instanceof Promise ? prepared.catch((error) => recover(world, visit, error, attempt)) : prepared;
+  } catch (error) {
+    return recover(world, visit, error, attempt);
+  }
+}

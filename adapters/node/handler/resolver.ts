@@ -1,0 +1,120 @@
+import { LRUCache } from 'lru-cache';
+import type { Settings } from '../../../core/config/model.ts';
+import type { Answer, Asking, FileInfo, Question } from '../../../core/routing/questions.ts';
+import { detached } from '../../../core/text/memo.ts';
+import { isBucketPath } from '../../../core/text/paths.ts';
+import { answerFrom, readStart as readStartInBucket } from '../../../storage/answer.ts';
+import { listOnDisk } from '../../../storage/disk-facts.ts';
+import type { Storage } from '../../../storage/storage.ts';
+import { FileCache } from '../files/cache.ts';
+import { Compressor } from '../files/compressor.ts';
+import { readStart } from '../files/open-file.ts';
+import { Verifier } from '../passwords/verifier.ts';
+import { now } from '../support/clock.ts';
+import { Gate } from '../support/concurrency-limit.ts';
+import { findAccount } from '../system/users.ts';
+
+const USER_NAME = /^\w[\w.@-]{0,63}$/;
+const HOME_MILLISECONDS = 5000;
+/** A fault in the site's files is logged once in this time, however often it is met. */
+const REPORT_MILLISECONDS = 60_000;
+
+const verifier = new Verifier();
+const listings = new Gate('directory listings', 4, 256);
+const accounts = new Gate('look-ups of users', 1, 256);
+
+export interface Surroundings {
+  report(message: string): void;
+  buckets: Storage | undefined;
+  /** Stands in for the system's list of users. */
+  findAccount?: typeof findAccount;
+}
+
+/** Answers the router's questions: at once where the cache or the disk can, and else with a promise. */
+export class World {
+  readonly cache: FileCache;
+  readonly #compressor: Compressor;
+  readonly #surroundings: Surroundings;
+  readonly #turns = new Map<number, number>();
+  readonly #homes = new LRUCache<string, string>({ max: 1024, ttl: HOME_MILLISECONDS });
+  readonly #reported = new LRUCache<string, true>({ max: 1024, ttl: REPORT_MILLISECONDS });
+
+  /** A cache holds facts about the disk and none about the config, so it can outlive a reload. */
+  constructor(settings: Settings, surroundings: Surroundings, earlier?: FileCache) {
+    this.cache = earlier?.suits(settings) ? earlier : new FileCache(settings);
+    if (this.cache === earlier) earlier.expire();
+    else earlier?.retire();
+    this.#compressor = new Compressor(this.cache, settings.cacheSize);
+    this.#surroundings = surroundings;
+  }
+
+  get buckets(): Storage {
+    if (!this.#surroundings.buckets) throw new Error('only a Location may name a bucket');
+    return this.#surroundings.buckets;
+  }
+
+  /** Runs a computation to its end, without a pause if no answer needs one. */
+  run<Result>(asking: Asking<Result>, time: number, answer?: Answer): Result | Promise<Result> {
+    this.cache.now = time;
+    for (let step = asking.next(answer); ; ) {
+      if (step.done) return step.value;
+      const next = this.#answer(step.value);
+      if (next instanceof Promise) return next.then((late) => this.run(asking, now(), late));
+      step = asking.next(next);
+    }
+  }
+
+  #answer(question: Question): Answer | Promise<Answer> {
+    switch (question.kind) {
+      case 'stat':
+        return isBucketPath(question.path) ? answerFrom(this.buckets, question) : this.cache.stat(question.path);
+      case 'statFiles':
+        return this.#statFiles(question.paths);
+      case 'resolve':
+        return isBucketPath(question.path) ? answerFrom(this.buckets, question) : this.cache.resolve(question.path);
+      case 'read':
+        return this.#read(question.path, question.info, question.length);
+      case 'list':
+        return listings.run(() =>
+          isBucketPath(question.path) ? this.buckets.list(question.path) : listOnDisk(question.path),
+        );
+      case 'compress':
+        return this.#compressor.answer(question, () => this.#read(question.path, question.info, question.info.size));
+      case 'verify':
+        return verifier.verify(question.password, question.hash, question.client);
+      case 'home':
+        return USER_NAME.test(question.user) ? (this.#homes.get(question.user) ?? this.#findHome(question.user)) : '';
+      case 'turn': {
+        const turn = this.#turns.get(question.rotation) ?? 0;
+        this.#turns.set(question.rotation, turn + 1);
+        return turn;
+      }
+      case 'report':
+        this.report(question.message);
+        return undefined;
+    }
+  }
+
+  report(message: string): void {
+    if (this.#reported.has(message)) return;
+    this.#reported.set(detached(message), true);
+    this.#surroundings.report(message);
+  }
+
+  #statFiles(paths: string[]): Answer | Promise<Answer> {
+    if (!paths.some(isBucketPath)) return paths.map((path) => this.cache.stat(path));
+    if (paths.every(isBucketPath)) return answerFrom(this.buckets, { kind: 'statFiles', paths });
+    return Promise.all(paths.map(async (path) => (isBucketPath(path) ? this.buckets : this.cache).stat(path)));
+  }
+
+  #read(path: string, info: FileInfo, length: number): Uint8Array | Promise<Uint8Array> {
+    return isBucketPath(path) ? readStartInBucket(this.buckets, path, info, length) : readStart(path, info, length);
+  }
+
+  async #findHome(user: string): Promise<string> {
+    const account = await accounts.run(() => (this.#surroundings.findAccount ?? findAccount)(user));
+    const home = account?.home.startsWith('/') ? account.home : '';
+    this.#homes.set(detached(user), home);
+    return home;
+  }
+}

@@ -1,0 +1,163 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { mountsOf, sameValue } from '../../../core/config/canonical.ts';
+import type { Config } from '../../../core/config/model.ts';
+import { Throttles } from '../../../core/limits/throttles.ts';
+import type { Statistics } from '../../../core/response/statistics.ts';
+import { type Plan, planOf } from '../../../core/routing/plan.ts';
+import { isBucketPath } from '../../../core/text/paths.ts';
+import type { Storage } from '../../../storage/storage.ts';
+import { type KeyRing, makeSelfSigned, SELF_SIGNED } from '../certificates/key-ring.ts';
+import { Scripts } from '../cgi/scripts.ts';
+import { spent } from '../cgi/spawn-native.ts';
+import type { FileCache } from '../files/cache.ts';
+import { Handler } from '../handler/handler.ts';
+import { World } from '../handler/resolver.ts';
+import type { Logs } from '../logs/logs.ts';
+import { adjustClock, now } from '../support/clock.ts';
+import { linux } from '../system/linux.ts';
+import { Connections, SWEEP_MILLISECONDS } from '../transport/connections.ts';
+import { Doors, mostConnections } from './listeners.ts';
+
+const POLL_MILLISECONDS = 20;
+const STOP_SECONDS = 1;
+
+async function waitWhile(isBusy: () => boolean, seconds: number): Promise<void> {
+  const deadline = performance.now() + seconds * 1000;
+  while (isBusy() && performance.now() < deadline) await sleep(POLL_MILLISECONDS);
+}
+
+export interface Change {
+  commit(): void;
+  abandon(): void;
+}
+
+export function usesBuckets(config: Config): boolean {
+  return mountsOf(config).some((mount) => mount.locations?.some(isBucketPath));
+}
+
+/** One serving process: its sockets, caches and scripts, under a config that can be swapped. */
+export class Engine {
+  readonly scripts: Scripts;
+  plan: Plan;
+  /** Stands in for this process's own figures where there are several. */
+  allStatistics = async (): Promise<Statistics> => this.statistics();
+  readonly #logs: Logs;
+  readonly #connections = new Connections();
+  readonly #handler: Handler;
+  readonly #doors: Doors;
+  readonly #started = performance.now();
+  #selfSigned: KeyRing = {};
+  #buckets: Storage | undefined = undefined;
+  #sweeper: NodeJS.Timeout | undefined = undefined;
+  #closing = false;
+
+  constructor(config: Config, logs: Logs) {
+    this.plan = planOf(config);
+    this.#logs = logs;
+    this.scripts = new Scripts(logs);
+    this.#handler = new Handler({
+      world: this.#makeWorld(),
+      logs,
+      scripts: this.scripts,
+      statistics: () => this.allStatistics(),
+    });
+    this.#doors = new Doors(this.#connections, this.#handler);
+  }
+
+  get ports(): number[] {
+    return this.#doors.ports;
+  }
+
+  /** Gets ready to serve `config`; nothing changes until the commit. The first commit starts the serving. */
+  async prepare(config: Config, keys: KeyRing, inherited?: number[]): Promise<Change> {
+    const plan = planOf(config);
+    if (usesBuckets(config))
+      this.#buckets ??= await (await import('../../../storage/bucket-locations.ts')).openBuckets();
+    if (!keys[SELF_SIGNED] && !this.#selfSigned[SELF_SIGNED]) this.#selfSigned = await makeSelfSigned(config);
+    const doors = await this.#doors.open(plan, { ...this.#selfSigned, ...keys }, inherited);
+    const commit = (): void => {
+      const { throttles, numProcesses } = plan.settings;
+      const isFirst = this.#sweeper === undefined;
+      if (isFirst || !sameValue(throttles, this.plan.settings.throttles)) {
+        this.#handler.throttles = new Throttles(throttles, linux ? numProcesses : 1);
+      }
+      this.plan = plan;
+      this.#handler.world = this.#makeWorld(this.#handler.world.cache);
+      doors.commit();
+      this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MILLISECONDS);
+    };
+    return { commit: () => (this.#closing ? doors.abandon() : commit()), abandon: doors.abandon };
+  }
+
+  disconnect(): void {
+    for (const connection of this.#connections.all()) connection.destroy();
+  }
+
+  /** Stops listening, and waits up to DrainTimeout for the requests under way. */
+  async drain(): Promise<void> {
+    this.#closing = true;
+    this.#doors.close();
+    this.#handler.eventStreams.endAll();
+    // A request may be on its way over an idle connection, and gets one sweep to arrive.
+    for (const connection of this.#connections.all()) {
+      if (connection.state === 'waiting') connection.sweepsLeft = connection.served > 0 ? 2 : 5;
+    }
+    await waitWhile(() => this.#connections.count > 0 || this.scripts.running > 0, this.plan.settings.drainTimeout);
+  }
+
+  async stop(): Promise<void> {
+    this.#closing = true;
+    this.#doors.close();
+    this.disconnect();
+    this.scripts.killAll();
+    clearInterval(this.#sweeper);
+    // The requests that were cut off log themselves.
+    await waitWhile(() => this.#handler.underWay > 0, STOP_SECONDS);
+    this.#handler.world.cache.retire();
+  }
+
+  statistics(): Statistics {
+    const connections = this.#connections.all();
+    const waiting = connections.filter(({ state }) => state === 'waiting');
+    const reading = waiting.filter(({ served }) => served === 0).length;
+    const { requests, pipelined, bytesSent, statuses, throttles, world } = this.#handler;
+    const { user, system } = process.cpuUsage();
+    return {
+      uptimeSeconds: Math.floor((performance.now() - this.#started) / 1000),
+      processes: 1,
+      accepted: this.#connections.accepted,
+      requests,
+      pipelined,
+      bytesSent,
+      reading,
+      writing: connections.length - waiting.length,
+      idle: waiting.length - reading,
+      peakConnections: this.#connections.peak,
+      maxConnections: mostConnections(this.plan),
+      scriptsRunning: this.scripts.running,
+      scriptsStarted: this.scripts.started,
+      scriptsEnded: this.scripts.ended,
+      cacheHits: world.cache.hits,
+      cacheMisses: world.cache.misses,
+      cacheFiles: world.cache.count,
+      cacheBytes: world.cache.bytes,
+      cpuSeconds: (user + system) / 1e6,
+      scriptCpuSeconds: spent.seconds,
+      statuses: Object.fromEntries([...statuses.entries()].filter(([status, count]) => status > 0 && count > 0)),
+      throttles: throttles.use(performance.now()),
+    };
+  }
+
+  #makeWorld(cache?: FileCache): World {
+    const report = (message: string): void => this.#logs.error(message);
+    return new World(this.plan.settings, { buckets: this.#buckets, report }, cache);
+  }
+
+  #sweep(): void {
+    adjustClock();
+    this.#connections.sweep();
+    this.#handler.world.cache.sweep(now());
+    this.#doors.resume();
+    this.#logs.sweep();
+  }
+}

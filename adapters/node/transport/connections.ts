@@ -1,0 +1,158 @@
+import type { Settings } from '../../../core/config/model.ts';
+import type { Plan } from '../../../core/routing/plan.ts';
+import type { Peer } from './transport.ts';
+
+export const SWEEP_MILLISECONDS = 250;
+/** How long the rest of a request is read and thrown away before a close. */
+export const LINGER_SECONDS = 2;
+const NEVER = -1;
+
+/** A listening socket's place in the config. A reload changes it under the open connections. */
+export interface Entrance {
+  plan: Plan;
+  server: number;
+  /** Once false, no connection is kept alive. */
+  open: boolean;
+}
+
+/** Whatever reads from a connection now. */
+export interface Driver {
+  timedOut(): void;
+  destroy(): void;
+}
+
+/** A client's connection from accept to close, in whichever lane. Its timeout is a count of sweeps, not a timer. */
+export class Connection {
+  readonly peer: Peer;
+  readonly entrance: Entrance;
+  readonly secure: boolean;
+  driver: Driver | undefined = undefined;
+  state: 'waiting' | 'busy' | 'closing' | 'closed' = 'waiting';
+  served = 0;
+  sweepsLeft = NEVER;
+  /** Counts sweeps since the accept. */
+  age = 0;
+  /** The SSL_* variables for scripts. */
+  tlsVariables: (() => Record<string, string>) | undefined = undefined;
+  previous: Connection | undefined = undefined;
+  next: Connection | undefined = undefined;
+  readonly #owner: Connections;
+
+  constructor(owner: Connections, peer: Peer, entrance: Entrance, secure: boolean) {
+    this.#owner = owner;
+    this.peer = peer;
+    this.entrance = entrance;
+    this.secure = secure;
+    this.awaitRequest();
+  }
+
+  get settings(): Settings {
+    return this.entrance.plan.settings;
+  }
+
+  /** Zero is no limit, for while the server itself is at work. */
+  allow(seconds: number): void {
+    this.sweepsLeft = seconds > 0 ? ((seconds * (1000 / SWEEP_MILLISECONDS)) | 0) + 1 : NEVER;
+  }
+
+  /** The whole head must come within this time, however it trickles. */
+  awaitRequest(): void {
+    const { wait, keepAliveTimeout } = this.settings;
+    this.state = 'waiting';
+    this.allow(this.entrance.open ? (this.served > 0 && keepAliveTimeout) || wait : 1);
+  }
+
+  /** Tells whether the config lets another request follow this one. */
+  beginRequest(): boolean {
+    const { keepAlive, keepAliveMax } = this.settings;
+    this.state = 'busy';
+    this.sweepsLeft = NEVER;
+    this.served += 1;
+    return keepAlive && this.entrance.open && (keepAliveMax === 0 || this.served < keepAliveMax);
+  }
+
+  beginClosing(seconds: number): void {
+    if (this.state === 'closed') return;
+    this.state = 'closing';
+    this.allow(seconds);
+  }
+
+  closed(): void {
+    if (this.state === 'closed') return;
+    this.state = 'closed';
+    this.#owner.remove(this);
+  }
+
+  destroy(): void {
+    this.driver?.destroy();
+    this.closed();
+  }
+}
+
+/** Every open connection, oldest first. */
+export class Connections {
+  count = 0;
+  secureCount = 0;
+  peak = 0;
+  accepted = 0;
+  /** Called once, at the next close. */
+  onClose: (() => void) | undefined = undefined;
+  #first: Connection | undefined = undefined;
+  #last: Connection | undefined = undefined;
+
+  add(peer: Peer, entrance: Entrance, secure: boolean): Connection {
+    const connection = new Connection(this, peer, entrance, secure);
+    connection.previous = this.#last;
+    if (this.#last) this.#last.next = connection;
+    else this.#first = connection;
+    this.#last = connection;
+    this.accepted += 1;
+    this.count += 1;
+    if (secure) this.secureCount += 1;
+    if (this.count > this.peak) this.peak = this.count;
+    return connection;
+  }
+
+  remove(connection: Connection): void {
+    const { previous, next } = connection;
+    if (previous) previous.next = next;
+    else this.#first = next;
+    if (next) next.previous = previous;
+    else this.#last = previous;
+    connection.previous = connection.next = undefined;
+    this.count -= 1;
+    if (connection.secure) this.secureCount -= 1;
+    const { onClose } = this;
+    this.onClose = undefined;
+    onClose?.();
+  }
+
+  all(): Connection[] {
+    const all: Connection[] = [];
+    for (let connection = this.#first; connection; connection = connection.next) all.push(connection);
+    return all;
+  }
+
+  sweep(): void {
+    const overdue: Connection[] = [];
+    for (let connection = this.#first; connection; connection = connection.next) {
+      if (connection.age < 2) connection.age += 1;
+      if (connection.sweepsLeft > 0 && --connection.sweepsLeft === 0) overdue.push(connection);
+    }
+    for (const connection of overdue) {
+      if (connection.state === 'waiting') connection.driver?.timedOut();
+      else connection.destroy();
+    }
+  }
+
+  /** Closes the oldest connection that is waiting for a request. A new one gets a moment to send its first. */
+  clobber(secureOnly: boolean): boolean {
+    for (let connection = this.#first; connection; connection = connection.next) {
+      const idle = connection.state === 'waiting' && (connection.served > 0 || connection.age >= 2);
+      if (!idle || (secureOnly && !connection.secure)) continue;
+      connection.destroy();
+      return true;
+    }
+    return false;
+  }
+}

@@ -1,0 +1,58 @@
+import { lookup } from 'node:dns/promises';
+import { isIP } from 'node:net';
+import type { ServerSettings } from '../../../core/config/model.ts';
+import { errorCode } from '../../../storage/disk-facts.ts';
+import { describeError } from '../support/errors.ts';
+import type { Wire } from './transport.ts';
+
+export interface Acceptor {
+  readonly hasRoom: boolean;
+  /** Closes an idle connection if need be, and tells whether there is room now. */
+  makeRoom(): boolean;
+  accept(wire: Wire): void;
+  /** The system had no descriptor or memory for a connection. */
+  exhausted(error: Error): void;
+  /** How many to accept in one turn. */
+  readonly batch: number;
+}
+
+export interface Listener {
+  readonly port: number;
+  start(acceptor: Acceptor): void;
+  /** Goes on after a lack of room. */
+  resume(): void;
+  close(): void;
+}
+
+export function endpointOf({ address, port }: Pick<ServerSettings, 'address' | 'port'>): string {
+  return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
+}
+
+const CAUSES: Record<string, string> = {
+  EADDRINUSE: 'the port is already in use',
+  EACCES: 'permission denied; ports below 1024 need root',
+  EADDRNOTAVAIL: 'this machine has no such address',
+  ENOTFOUND: 'no such host name',
+  EAI_AGAIN: 'the host name cannot be looked up',
+};
+
+/** Finds the numeric address for `bind`, and words its failure. */
+export async function bindWith<Bound>(
+  settings: ServerSettings,
+  bind: (address: string) => Bound | Promise<Bound>,
+): Promise<Bound> {
+  try {
+    const address = isIP(settings.address) ? settings.address : (await lookup(settings.address)).address;
+    try {
+      return await bind(address);
+    } catch (error) {
+      const lacksIpv6 = ['EAFNOSUPPORT', 'EADDRNOTAVAIL'].includes(errorCode(error));
+      if (address === '::' && !settings.ipv6Only && lacksIpv6) return await bind('0.0.0.0');
+      throw error;
+    }
+  } catch (error) {
+    const code = errorCode(error);
+    const cause = CAUSES[code] ?? describeError(error);
+    throw Object.assign(new Error(`cannot listen on ${endpointOf(settings)}: ${cause}`), { code });
+  }
+}

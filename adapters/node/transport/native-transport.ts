@@ -1,0 +1,163 @@
+import { Socket } from 'node:net';
+import { calls, EAGAIN, EINTR, fixedBuffer, MSG_MORE } from '../system/linux.ts';
+import { BROKEN, READABLE, Watched, WRITABLE } from '../system/poller.ts';
+import { ADDRESS_BYTES, addressIn } from './socket-address.ts';
+import { OUTPUT, type Wire, type WireUser } from './transport.ts';
+
+/** Also the most that one client gets served in one turn. */
+const INPUT = fixedBuffer(16 * 1024);
+const POSITION = fixedBuffer(8);
+const positionWords = new Uint32Array(POSITION.buffer.buffer);
+const NOTHING = new Uint8Array(0);
+const SHUT_WRITING = 1;
+const SOCKET_LEVEL = 1;
+const LINGER = 13;
+
+function wouldBlock(): boolean {
+  const error = calls.errno();
+  return error === EAGAIN || error === EINTR;
+}
+
+export function localNameOf(descriptor: number): Buffer {
+  const encoded = Buffer.alloc(ADDRESS_BYTES);
+  calls.getsockname(descriptor, encoded, Int32Array.of(ADDRESS_BYTES));
+  return encoded;
+}
+
+/** A socket driven by system calls alone, which saves the cost of a Node stream for each connection and write. */
+export class NativeWire extends Watched implements Wire {
+  readonly remoteAddress: string;
+  readonly remotePort: number;
+  readonly localPort: number;
+  /** Empty until it is asked for, when the listener has several. */
+  #localAddress: string;
+  #user: WireUser | undefined = undefined;
+  #reading = true;
+  #ended = false;
+  /** Set while waiting for room. */
+  #unsent: Uint8Array | undefined = undefined;
+
+  constructor(descriptor: number, remoteAddress: string, remotePort: number, localAddress: string, localPort: number) {
+    super(descriptor);
+    this.remoteAddress = remoteAddress;
+    this.remotePort = remotePort;
+    this.#localAddress = localAddress;
+    this.localPort = localPort;
+  }
+
+  get localAddress(): string {
+    if (!this.#localAddress && this.descriptor >= 0) this.#localAddress = addressIn(localNameOf(this.descriptor));
+    return this.#localAddress;
+  }
+
+  get isBlocked(): boolean {
+    return this.#unsent !== undefined;
+  }
+
+  start(user: WireUser): void {
+    this.#user = user;
+    // The request is often there already, and then a short connection never enters the poller.
+    this.#read();
+    this.#update();
+  }
+
+  ready(events: number): void {
+    if (events & WRITABLE && this.#unsent) {
+      // The wish to write stays until it proves needless, since a long reply blocks again at once.
+      if (this.write(this.#unsent)) this.#user?.drained();
+      return;
+    }
+    if (events & WRITABLE) this.#update();
+    if (events & READABLE && this.#reading && !this.#ended) this.#read();
+    else if (events & BROKEN) this.destroy();
+  }
+
+  writeOutput(length: number, more: boolean): boolean {
+    const sent = calls.send(this.descriptor, OUTPUT.address, length, more ? MSG_MORE : 0);
+    if (sent === length) return true;
+    if (sent < 0 && !wouldBlock()) this.destroy();
+    else this.#waitWith(Buffer.from(OUTPUT.buffer.subarray(Math.max(sent, 0), length)));
+    return false;
+  }
+
+  write(bytes: Uint8Array): boolean {
+    this.#unsent = undefined;
+    const sent = bytes.length === 0 ? 0 : calls.write(this.descriptor, bytes, bytes.length);
+    if (sent === bytes.length) return true;
+    if (sent < 0 && !wouldBlock()) this.destroy();
+    else this.#waitWith(bytes.subarray(Math.max(sent, 0)));
+    return false;
+  }
+
+  sendFile(file: number, position: number, length: number): number {
+    positionWords[0] = position;
+    positionWords[1] = position / 2 ** 32;
+    const sent = calls.sendfile(this.descriptor, file, POSITION.address, length);
+    if (sent === length || sent === 0) return sent || -1;
+    if (sent < 0 && !wouldBlock()) return -1;
+    this.#waitWith(NOTHING);
+    return Math.max(0, sent);
+  }
+
+  pause(): void {
+    this.#reading = false;
+    this.#update();
+  }
+
+  resume(): void {
+    this.#reading = true;
+    this.#update();
+  }
+
+  close(): void {
+    this.destroy();
+  }
+
+  shutDown(): void {
+    calls.shutdown(this.descriptor, SHUT_WRITING);
+  }
+
+  destroy(): void {
+    if (this.descriptor < 0) return;
+    this.closeDescriptor();
+    this.#user?.closed();
+  }
+
+  reset(): void {
+    calls.setsockopt(this.descriptor, SOCKET_LEVEL, LINGER, Int32Array.of(1, 0), 8);
+    this.destroy();
+  }
+
+  detach(): Socket {
+    const { descriptor, localAddress } = this;
+    this.#localAddress = localAddress;
+    this.unwatch();
+    this.descriptor = -1;
+    const options = { fd: descriptor, readable: true, writable: true, allowHalfOpen: true, pauseOnCreate: true };
+    return new Socket(options);
+  }
+
+  #waitWith(unsent: Uint8Array): void {
+    this.#unsent = unsent;
+    this.#update();
+  }
+
+  #update(): void {
+    try {
+      this.watch((this.#reading && !this.#ended ? READABLE : 0) | (this.#unsent ? WRITABLE : 0));
+    } catch {
+      // The kernel's limit on watched descriptors is reached.
+      this.destroy();
+    }
+  }
+
+  #read(): void {
+    const length = calls.recv(this.descriptor, INPUT.address, INPUT.buffer.length, 0);
+    if (length > 0) this.#user?.received(INPUT.buffer, length);
+    else if (length === 0) {
+      this.#ended = true;
+      this.#user?.ended();
+      this.#update();
+    } else if (!wouldBlock()) this.destroy();
+  }
+}

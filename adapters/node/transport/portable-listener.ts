@@ -1,0 +1,60 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import type { ServerSettings } from '../../../core/config/model.ts';
+import { normalAddress } from '../../../core/text/addresses.ts';
+import { type Acceptor, bindWith, type Listener } from './listener.ts';
+import { SocketWire } from './socket-transport.ts';
+
+function wireOf(socket: Socket): SocketWire {
+  return new SocketWire(socket, {
+    remoteAddress: normalAddress(socket.remoteAddress ?? '') ?? '',
+    remotePort: socket.remotePort ?? 0,
+    localAddress: normalAddress(socket.localAddress ?? '') ?? '',
+    localPort: socket.localPort ?? 0,
+  });
+}
+
+/** Node cannot stop accepting, so clients wait for room here, as they would in the kernel's backlog. */
+class PortableListener implements Listener {
+  readonly port: number;
+  readonly #server: Server;
+  readonly #waiting: SocketWire[] = [];
+  #acceptor: Acceptor | undefined = undefined;
+
+  constructor(server: Server, backlog: number) {
+    this.#server = server;
+    this.port = (server.address() as AddressInfo).port;
+    server.on('error', (error) => this.#acceptor?.exhausted(error));
+    server.on('connection', (socket) => {
+      if (this.#waiting.length > backlog) socket.destroy();
+      else this.#waiting.push(wireOf(socket));
+      this.resume();
+    });
+  }
+
+  start(acceptor: Acceptor): void {
+    this.#acceptor = acceptor;
+    this.resume();
+  }
+
+  resume(): void {
+    while (this.#waiting.length > 0 && this.#acceptor?.makeRoom()) {
+      const wire = this.#waiting.shift();
+      if (wire) this.#acceptor.accept(wire);
+    }
+  }
+
+  close(): void {
+    this.#server.close();
+    for (const wire of this.#waiting.splice(0)) wire.destroy();
+  }
+}
+
+export function listenPortably(settings: ServerSettings): Promise<Listener> {
+  const { port, backlog, ipv6Only, noDelay } = settings;
+  return bindWith(settings, async (host) => {
+    const server = createServer({ allowHalfOpen: true, pauseOnConnect: true, noDelay });
+    await once(server.listen({ host, port, backlog, ipv6Only, exclusive: true }), 'listening');
+    return new PortableListener(server, backlog);
+  });
+}

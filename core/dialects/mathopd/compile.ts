@@ -1,0 +1,208 @@
+import * as is from '../../config/checks.ts';
+import type { Context } from '../../config/context.ts';
+import {
+  DEFAULT_MOUNT,
+  DEFAULT_POLICY,
+  DEFAULT_SERVER,
+  DEFAULT_SETTINGS,
+  DEFAULT_SITE,
+} from '../../config/defaults.ts';
+import { withDistinctSuffixes } from '../../config/handlers.ts';
+import { keywordOf, MOUNT, POLICY } from '../../config/keywords.ts';
+import { readMimeTypes } from '../../config/mime-types.ts';
+import type { Config, Mount, Server, Site } from '../../config/model.ts';
+import { keyPairConflicts, mountConflicts, serverConflicts } from '../../config/relations.ts';
+import { type Place, quote, wholeFile } from '../../config/report.ts';
+import { isAbsolute } from '../../text/paths.ts';
+import { Draft } from '../draft.ts';
+import { Cursor } from './cursor.ts';
+import { noteDifferences } from './notes.ts';
+import { pathResolver } from './paths.ts';
+import { parse } from './syntax.ts';
+import { checkedText, type NativeContext, readChoice, readGroups, readValue, type Statement } from './values.ts';
+import { hintFor, VOCABULARIES, type Vocabulary } from './vocabulary.ts';
+
+const DEFAULTS = { ...DEFAULT_SETTINGS, ...DEFAULT_SERVER, ...DEFAULT_SITE, ...DEFAULT_MOUNT, ...DEFAULT_POLICY };
+const FAMILIES = is.oneOf(['inet', 'inet6']);
+
+/** What the Control blocks so far hand on. A Server or Virtual starts from a copy. */
+interface Scope {
+  policy: Draft | undefined;
+  /** In the order written. */
+  mounts: Mount[];
+  /** That of the last Control, with an Alias or without. */
+  sanitizePath: Site['sanitizePath'];
+}
+
+interface Compilation extends NativeContext {
+  typeFiles: Map<string, Record<string, string>>;
+  /** Where each TypesFile is first named. */
+  namedTypeFiles: Map<string, Place>;
+  sockets: Set<string>;
+}
+
+/** Reads a block's settings into `draft`, and yields the keywords that the caller must read itself. */
+function* statements(
+  context: NativeContext,
+  cursor: Cursor,
+  vocabulary: Vocabulary,
+  draft: Draft,
+): Generator<[name: string, Statement]> {
+  const isKeyword = (text: string): boolean => vocabulary.has(text.toLowerCase());
+  for (const keyword of cursor.words()) {
+    const known = vocabulary.get(keyword.text.toLowerCase());
+    const statement = { context, cursor, keyword, draft };
+    if (!known) {
+      context.report.error(keyword, `unknown keyword ${quote(keyword.text)}`, hintFor(keyword.text, vocabulary));
+      cursor.recover(keyword, isKeyword);
+    } else if (known.retired) {
+      context.report.add(known.retired.severity, keyword, `${known.name} ${known.retired.reason}`);
+      cursor.skip();
+    } else if (known.setting) {
+      const { field, shape } = known.setting;
+      draft.set(field, readValue(statement, field, shape, Reflect.get(DEFAULTS, field) === ''), keyword);
+    } else yield [known.name, statement];
+  }
+}
+
+function readSymlinks(statement: Statement): void {
+  const { context, keyword } = statement;
+  if (readChoice(statement) === 'Off') {
+    context.report.error(keyword, 'Symlinks Off is retired', 'CheckLinks On keeps links inside the Location');
+  } else context.report.warn(keyword, 'Symlinks On is retired and has no effect: links are followed');
+}
+
+function resolveLocations(context: NativeContext, draft: Draft, mount: Mount): void {
+  if (mount.userDirectory || !mount.locations) return;
+  const place = draft.placeOf('locations');
+  mount.locations = mount.locations.map((text) => context.resolve({ ...place, text }, 'inside'));
+  for (const text of mount.locations) {
+    if (isAbsolute(text) || text.includes(':')) continue;
+    context.report.warn(place, `the Location ${quote(text)} is a redirect`, 'a folder starts with / or ./');
+  }
+}
+
+function finishMount(context: Compilation, draft: Draft): Mount {
+  const { sanitizePath: _, ...mount } = draft.node<Mount & Pick<Site, 'sanitizePath'>>({});
+  resolveLocations(context, draft, mount);
+  draft.reportAll(context.report, mountConflicts(mount));
+  // Mathopd asks for a password under an empty realm too.
+  if (mount.realm === '' && mount.userFile) {
+    context.report.error(
+      draft.placeOf('realm'),
+      'the Realm is empty',
+      'name it, or add UserFile "" to ask for no password',
+    );
+  }
+  if (mount.typesFile && !context.namedTypeFiles.has(mount.typesFile)) {
+    context.namedTypeFiles.set(mount.typesFile, draft.placeOf('typesFile'));
+  }
+  return withDistinctSuffixes(mount);
+}
+
+function readControl(context: Compilation, { cursor, keyword }: Statement, scope: Scope): void {
+  const draft = new Draft(keyword, scope.policy);
+  const { errors } = context.report;
+  context.report.spend(keyword, draft.size);
+  for (const [, statement] of statements(context, cursor.blockOf(keyword), VOCABULARIES.Control, draft)) {
+    readSymlinks(statement);
+  }
+  // What is left of a faulty block would only bring more, misleading, errors.
+  if (context.report.errors > errors) return;
+  scope.sanitizePath = draft.node<Site>({}).sanitizePath;
+  if (draft.values.alias !== undefined) {
+    scope.mounts.push(finishMount(context, draft));
+    return;
+  }
+  for (const field of Object.keys(MOUNT).filter((name) => name in draft.values)) {
+    const leads = field === 'locations' || field === 'redirectTo' || field === 'statusPage';
+    const fault = `${keywordOf(field)} ${leads ? 'needs' : 'has no effect without'} an Alias in the same Control block`;
+    context.report.add(leads ? 'error' : 'warning', draft.placeOf(field), fault);
+    delete draft.values[field];
+  }
+  scope.policy = draft;
+}
+
+function innerScope(context: Context, place: Place, outer: Scope): Scope {
+  context.report.spend(place, outer.mounts.length);
+  return { ...outer, mounts: [...outer.mounts] };
+}
+
+function readVirtual(context: Compilation, { cursor, keyword }: Statement, outer: Scope): Site {
+  const draft = new Draft(keyword);
+  const scope = innerScope(context, keyword, outer);
+  for (const [, statement] of statements(context, cursor.blockOf(keyword), VOCABULARIES.Virtual, draft)) {
+    readControl(context, statement, scope);
+  }
+  const site = draft.node<Site>({ sanitizePath: scope.sanitizePath, mounts: scope.mounts.reverse() });
+  draft.reportAll(context.report, keyPairConflicts(site));
+  if (!(site.hosts || site.hostPattern || site.anyHost || site.noHost)) {
+    context.report.warn(keyword, 'no request can reach this Virtual', 'give it a Host, AnyHost or NoHost');
+  }
+  return site;
+}
+
+function readServer(context: Compilation, { cursor, keyword }: Statement, outer: Scope, shared: Site[]): Server {
+  const draft = new Draft(keyword);
+  const scope = innerScope(context, keyword, outer);
+  const sites = [...shared];
+  for (const site of shared) context.report.spend(keyword, 1 + site.mounts.length + (site.hosts?.length ?? 0));
+  let family: string | undefined;
+  for (const [name, statement] of statements(context, cursor.blockOf(keyword), VOCABULARIES.Server, draft)) {
+    if (name === 'Control') readControl(context, statement, scope);
+    else if (name === 'Virtual') sites.push(readVirtual(context, statement, scope));
+    else if (name === 'Family') family = readChoice(statement, FAMILIES);
+    else statements(context, statement.cursor.blockOf(statement.keyword), VOCABULARIES.Options, draft).next();
+  }
+  const server = draft.node<Server>({ sites });
+  if (family === 'inet6') server.address ??= '::';
+  draft.reportAll(context.report, serverConflicts(server, context.sockets));
+  if (sites.length === 0) context.report.warn(keyword, 'this Server has no Virtual, so it refuses every request');
+  if (!server.certificate && !server.selfSigned && sites.slice(shared.length).some((site) => site.certificate)) {
+    context.report.warn(keyword, 'a Virtual here has a Certificate, but the Server has none and will not use TLS');
+  }
+  return server;
+}
+
+function readTypeTable(context: Compilation, { cursor, keyword }: Statement): void {
+  const word = cursor.valueOf(keyword);
+  const path = word && checkedText(context, word, POLICY.typesFile);
+  const pairs = readGroups(context, cursor.blockOf(keyword), is.mediaType, is.anyText);
+  if (path) context.typeFiles.set(path, Object.fromEntries(pairs));
+}
+
+/** Compiles the native language, which is Mathopd's with more keywords. */
+export function compileMathopd(text: string, base: Context): Config {
+  const { report, file } = base;
+  const items = parse(text, base);
+  const context: Compilation = {
+    ...base,
+    resolve: pathResolver(items, base),
+    typeFiles: new Map(),
+    namedTypeFiles: new Map(),
+    sockets: new Set(),
+  };
+  const draft = new Draft(wholeFile(file));
+  const scope: Scope = { policy: undefined, mounts: [], sanitizePath: undefined };
+  const shared: Site[] = [];
+  const servers: Server[] = [];
+  let stranded: Place | undefined;
+  for (const [name, statement] of statements(context, new Cursor(items, report), VOCABULARIES.top, draft)) {
+    if (name === 'Control') readControl(context, statement, scope);
+    else if (name === 'Virtual') shared.push(readVirtual(context, statement, scope));
+    else if (name === 'Server') servers.push(readServer(context, statement, scope, shared));
+    else if (name === 'TypeTable') readTypeTable(context, statement);
+    else statements(context, statement.cursor.blockOf(statement.keyword), VOCABULARIES.Tuning, draft).next();
+    if (name === 'Control' || name === 'Virtual') stranded ??= statement.keyword;
+    if (name === 'Server') stranded = undefined;
+  }
+  if (servers.length === 0 && report.errors === 0) report.error(wholeFile(file), 'the config has no Server block');
+  else if (stranded && servers.length > 0) report.warn(stranded, 'this block has no effect: no Server follows it');
+  for (const [path, place] of context.namedTypeFiles) {
+    const types = context.typeFiles.get(path) ?? readMimeTypes(context, path, place);
+    if (types) context.typeFiles.set(path, types);
+  }
+  const config = draft.node<Config>({ version: 1, servers, typeFiles: Object.fromEntries(context.typeFiles) });
+  noteDifferences(config, draft, report);
+  return config;
+}

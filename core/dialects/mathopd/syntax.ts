@@ -1,0 +1,71 @@
+import type { Context } from '../../config/context.ts';
+import type { Place, Word } from '../../config/report.ts';
+import { closingQuote } from '../../config/words.ts';
+
+export interface Block extends Place {
+  items: Item[];
+}
+
+export type Item = Word | Block;
+
+const DEEPEST_NESTING = 16;
+const BARE_WORD = /[^ \t\n\f\v{}"#]+/y;
+
+/** Braces are words too; only their not being quoted tells them from text. */
+function* scan(text: string, { file, report }: Context): Generator<Word> {
+  const lines = text.split('\n');
+  let line = 1;
+  let lineStart = 0;
+  for (let at = 0; at < text.length; ) {
+    const sourceLine = lines[line - 1] ?? '';
+    const lineEnd = lineStart + sourceLine.length;
+    const character = text.charAt(at);
+    if (at >= lineEnd) {
+      line += 1;
+      lineStart = lineEnd + 1;
+      at = Math.max(at, lineStart);
+    } else if (character === '#') at = lineEnd;
+    else if (' \t\f\v'.includes(character)) at += 1;
+    else {
+      const word: Word = {
+        text: character,
+        quoted: character === '"',
+        file,
+        line,
+        column: at - lineStart + 1,
+        sourceLine,
+      };
+      if (word.quoted) {
+        const end = closingQuote(text, at);
+        if (end < 0) report.abandon(word, 'this quote is never closed');
+        word.text = text.slice(at + 1, end).replace(/\\(.)/gs, '$1');
+        at = end + 1;
+      } else {
+        BARE_WORD.lastIndex = at;
+        word.text = BARE_WORD.exec(text)?.[0] ?? character;
+        at += word.text.length;
+        report.checkTypography(word);
+      }
+      yield word;
+    }
+  }
+}
+
+/** Words and the blocks that braces make of them. */
+export function parse(text: string, context: Context): Item[] {
+  const top: Item[] = [];
+  const open: Block[] = [];
+  for (const word of scan(text, context)) {
+    const items = open.at(-1)?.items ?? top;
+    if (word.quoted || (word.text !== '{' && word.text !== '}')) items.push(word);
+    else if (word.text === '{') {
+      const block = { ...word, items: [] };
+      items.push(block);
+      if (open.push(block) > DEEPEST_NESTING) {
+        context.report.abandon(word, `blocks are nested more than ${DEEPEST_NESTING} deep`);
+      }
+    } else if (!open.pop()) context.report.error(word, 'this } closes no block');
+  }
+  for (const block of open) context.report.error(block, 'this { is never closed');
+  return top;
+}

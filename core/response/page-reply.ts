@@ -1,0 +1,62 @@
+import { prefers } from '../routing/negotiate.ts';
+import type { DirectoryEntry } from '../routing/questions.ts';
+import { LIVE_PATH } from '../routing/route.ts';
+import type { Visit } from '../routing/visit.ts';
+import { encodePath } from '../text/escape.ts';
+import { utf8 } from '../text/names.ts';
+import { withConfigured } from './headers.ts';
+import { errorPage } from './pages/error-page.ts';
+import { asksForJson, listingHtml, listingJson } from './pages/listing.ts';
+import { phraseOf } from './phrases.ts';
+import type { Header, Reply } from './reply.ts';
+
+// Replies whose body the server writes itself.
+
+export const HTML = 'text/html; charset=utf-8';
+const NO_SNIFFING: Header = ['X-Content-Type-Options', 'nosniff'];
+
+export function textReply(
+  visit: Visit,
+  status: number,
+  type: string,
+  text: string,
+  now: number,
+  more: Header[],
+): Reply {
+  const bytes = utf8(text);
+  const own: Header[] = [['Content-Type', type], ['Content-Length', String(bytes.length)], NO_SNIFFING, ...more];
+  return { status, headers: withConfigured(visit, status, own, now), body: { kind: 'bytes', bytes } };
+}
+
+export function errorReply(
+  visit: Visit,
+  status: number,
+  now: number,
+  explanation?: string,
+  more: Header[] = [],
+): Reply {
+  const page = errorPage({ status, phrase: phraseOf(status), explanation, admin: visit.policy.admin });
+  return textReply(visit, status, HTML, visit.policy.liveReload ? page + liveScriptTag(visit) : page, now, more);
+}
+
+export function redirectReply(visit: Visit, status: number, location: string, now: number): Reply {
+  const page = errorPage({ status, phrase: phraseOf(status), admin: '', location });
+  return textReply(visit, status, HTML, page, now, [['Location', location]]);
+}
+
+export function liveScriptTag(visit: Visit): string {
+  return `\n<script src="${encodePath(visit.prefix)}${LIVE_PATH}.js"></script>\n`;
+}
+
+function* encoded(pieces: Iterable<string>, last: string): Iterable<Uint8Array> {
+  for (const piece of pieces) if (piece) yield utf8(piece);
+  if (last) yield utf8(last);
+}
+
+export function listingReply(visit: Visit, entries: DirectoryEntry[], now: number): Reply {
+  const json = asksForJson(visit.query) || prefers(visit, ['text/html', 'application/json']) === 'application/json';
+  const own: Header[] = [['Content-Type', json ? 'application/json' : HTML], ['Vary', 'Accept'], NO_SNIFFING];
+  const text = (json ? listingJson : listingHtml)(visit.path, entries, visit.query);
+  const pieces = encoded(text, visit.policy.liveReload && !json ? liveScriptTag(visit) : '');
+  return { status: 200, headers: withConfigured(visit, 200, own, now), body: { kind: 'pieces', pieces } };
+}

@@ -1,0 +1,62 @@
+import type { Action, Decision } from '../routing/action.ts';
+import type { Visit } from '../routing/visit.ts';
+import { corsHeaders, preflightHeaders } from './cors.ts';
+import { fileReply } from './file-reply.ts';
+import { withConfigured } from './headers.ts';
+import { errorReply, listingReply, redirectReply, textReply } from './page-reply.ts';
+import { LIVE_SCRIPT } from './pages/live-script.ts';
+import { type Header, NO_BODY, type Reply } from './reply.ts';
+
+function emptyReply(visit: Visit, own: Header[], now: number): Reply {
+  return { status: 204, headers: withConfigured(visit, 204, own, now), body: NO_BODY };
+}
+
+function replyFor(visit: Visit, decision: Decision, now: number): Reply {
+  switch (decision.kind) {
+    case 'file':
+      return fileReply(visit, decision, now);
+    case 'deny':
+      return errorReply(visit, decision.status, now, decision.explanation);
+    case 'redirect':
+      return redirectReply(visit, decision.status, decision.location, now);
+    case 'listing':
+      return listingReply(visit, decision.entries, now);
+    case 'preflight':
+      return emptyReply(visit, preflightHeaders(visit), now);
+    case 'empty':
+      return emptyReply(visit, [], now);
+    case 'cgi':
+      if (decision.errorStatus) return errorReply(visit, decision.errorStatus, now);
+      return errorReply(visit, 501, now, 'This address is a CGI script, and this platform cannot run scripts.');
+    case 'status':
+      return errorReply(visit, 501, now, 'This platform keeps no server statistics.');
+    case 'live':
+      // A 204 tells the browser to stop asking for events.
+      if (decision.part === 'events') return emptyReply(visit, [], now);
+      return textReply(visit, 200, 'text/javascript; charset=utf-8', LIVE_SCRIPT, now, [['Cache-Control', 'no-cache']]);
+  }
+}
+
+export function finishReply(visit: Visit, reply: Reply): Reply {
+  const head = visit.request.method === 'HEAD';
+  const cors = visit.policy.cors.length > 0;
+  if (!head && !cors) return reply;
+  return {
+    status: reply.status,
+    headers: cors ? [...reply.headers, ...corsHeaders(visit)] : reply.headers,
+    body: head ? NO_BODY : reply.body,
+  };
+}
+
+/** `respond`, for an adapter that keeps the visit itself. */
+export function respondTo(visit: Visit, decision: Decision, now: number): Reply {
+  return finishReply(visit, replyFor(visit, decision, now));
+}
+
+/**
+ * The reply to an action at the time `now`, in milliseconds. Scripts and statistics are the
+ * platform's to provide: given such an action, this says that the platform has none.
+ */
+export function respond(action: Action, now: number): Reply {
+  return respondTo(action.visit, action, now);
+}

@@ -1,0 +1,125 @@
+import { constantTimeEqual } from '../../auth/hash-forms.ts';
+import { type PasswordFile, parsePasswordFile } from '../../auth/password-file.ts';
+import { firstRule } from '../../text/addresses.ts';
+import { decodeBytes } from '../../text/decode.ts';
+import { memoByText } from '../../text/memo.ts';
+import { latin1Bytes } from '../../text/names.ts';
+import { childOf, relativeTo } from '../../text/paths.ts';
+import { compilePattern } from '../../text/patterns.ts';
+import { type DenyAction, deny } from '../action.ts';
+import type { MountPlan } from '../plan.ts';
+import { type Asking, ask, type FileInfo } from '../questions.ts';
+import { cleanHost } from '../target.ts';
+import type { Visit } from '../visit.ts';
+
+// Who may pass: by address, by password and by referer.
+
+const LARGEST_PASSWORD_FILE = 8 * 1024 * 1024;
+const LONGEST_CREDENTIALS = 1024;
+const MOST_FAULTS_REPORTED = 20;
+
+export function checkAddress(visit: Visit, mount: MountPlan): DenyAction | undefined {
+  if (mount.policy.access.length === 0) return undefined;
+  const rule = firstRule(mount.policy.access, visit.client);
+  if (!rule) return undefined;
+  const step = `${rule.allow ? 'Allow' : 'Deny'} ${rule.network} covers ${visit.client}`;
+  visit.trace?.(step, mount.sources[`access ${rule.network}`]);
+  return rule.allow ? undefined : deny(403, step);
+}
+
+function readCredentials(visit: Visit): { user: string; password: string } | undefined {
+  const encoded = /^basic +([\w+/]+)={0,2}$/i.exec(visit.header('authorization') ?? '')?.[1];
+  if (!encoded || encoded.length > LONGEST_CREDENTIALS || encoded.length % 4 === 1 || encoded.includes('_')) {
+    return undefined;
+  }
+  const pair = atob(encoded);
+  const colon = pair.indexOf(':');
+  if (colon < 0 || pair.includes('\0')) return undefined;
+  return { user: decodeBytes(latin1Bytes(pair.slice(0, colon))), password: pair.slice(colon + 1) };
+}
+
+// Stores hand out one FileInfo for as long as a file is unchanged, so it is parsed once.
+const parsedFiles = { encrypted: new WeakMap<FileInfo, PasswordFile>(), clear: new WeakMap<FileInfo, PasswordFile>() };
+
+function* loadPasswords(path: string, info: FileInfo, encrypted: boolean): Asking<PasswordFile> {
+  const parsed = encrypted ? parsedFiles.encrypted : parsedFiles.clear;
+  const known = parsed.get(info);
+  if (known) return known;
+  const file = parsePasswordFile(yield* ask({ kind: 'read', path, info, length: info.size }), encrypted);
+  parsed.set(info, file);
+  for (const fault of file.faults.slice(0, MOST_FAULTS_REPORTED)) {
+    yield { kind: 'report', message: `${path}:${fault}; the line is ignored` };
+  }
+  return file;
+}
+
+interface Lock {
+  realm: string;
+  path: string;
+  info: FileInfo | undefined;
+  encrypted: boolean;
+  /** Every line of a user counts, not only the first. */
+  everyLine: boolean;
+}
+
+function* unlock(visit: Visit, { realm, path, info, encrypted, everyLine }: Lock): Asking<DenyAction | undefined> {
+  visit.realm = realm;
+  if (info?.kind !== 'file' || !info.readable || info.size > LARGEST_PASSWORD_FILE) {
+    const message = `the password file ${path} is missing, unreadable or over 8 MiB`;
+    yield { kind: 'report', message };
+    return deny(403, message);
+  }
+  const credentials = readCredentials(visit);
+  if (!credentials) return deny(401, `no credentials for realm ${realm}`);
+  const { user, password } = credentials;
+  const { secrets } = yield* loadPasswords(path, info, encrypted);
+  const own = secrets.get(user)?.slice(0, everyLine ? undefined : 1);
+  // An unknown user costs as much as a known one, so the time taken does not tell who exists.
+  for (const secret of own ?? secrets.values().next().value?.slice(0, 1) ?? []) {
+    const right = encrypted
+      ? yield* ask({ kind: 'verify', password, hash: secret, client: visit.client })
+      : constantTimeEqual(decodeBytes(latin1Bytes(password)), secret);
+    if (right && own) {
+      visit.user = user;
+      return undefined;
+    }
+  }
+  return deny(401, `wrong user or password for realm ${realm}`);
+}
+
+export function* checkRealm(visit: Visit, { policy, sources }: MountPlan): Asking<DenyAction | undefined> {
+  const { realm, userFile: path, encryptedUserFile: encrypted } = policy;
+  visit.trace?.(`realm "${realm}" asks for a password`, sources.realm);
+  const info = path ? yield* ask({ kind: 'stat', path }) : undefined;
+  return yield* unlock(visit, { realm, path, info, encrypted, everyLine: true });
+}
+
+/** The global password file if there is one, and else the one in `directory`. */
+export function* checkDirectoryPassword(visit: Visit, directory: string): Asking<DenyAction | undefined> {
+  const { globalUserFile, directoryUserFile } = visit.policy;
+  const paths = directoryUserFile ? [childOf(directory, directoryUserFile)] : [];
+  if (globalUserFile) paths.unshift(visit.expand(globalUserFile));
+  const found = yield* ask({ kind: 'statFiles', paths });
+  const index = found.findIndex((info) => info !== undefined);
+  const path = paths[index];
+  if (path === undefined) return undefined;
+  const realm = relativeTo(visit.tree, path)?.replace(/\/?[^/]*$/, '') || '.';
+  visit.trace?.(`${path} asks for a password`, visit.source('globalUserFile') ?? visit.source('directoryUserFile'));
+  return yield* unlock(visit, { realm, path, info: found[index], encrypted: true, everyLine: false });
+}
+
+const pattern = memoByText(1024, compilePattern);
+
+export function checkReferer(visit: Visit, real: string): DenyAction | undefined {
+  const { refererPattern, localReferers, requireReferer } = visit.policy;
+  if (!refererPattern) return undefined;
+  // By the file's name too, or a final slash or a link would get round the pattern.
+  const names = [visit.path.slice(1), relativeTo(visit.location, real) ?? relativeTo(visit.tree, real) ?? ''];
+  if (!names.some(pattern(refererPattern))) return undefined;
+  visit.trace?.('the path needs a local referer', visit.source('refererPattern'));
+  const authority = /\/\/([^/?#]*)/.exec(visit.header('referer') ?? '')?.[1];
+  if (authority === undefined) return requireReferer ? deny(403, 'no referer') : undefined;
+  const host = cleanHost(authority) ?? '';
+  const local = localReferers ? pattern(localReferers.toLowerCase())(host) : host !== '' && host === visit.host;
+  return local ? undefined : deny(403, `the referer ${host} is not local`);
+}

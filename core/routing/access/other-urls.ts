@@ -1,0 +1,57 @@
+import { relativeTo } from '../../text/paths.ts';
+import { type DenyAction, deny } from '../action.ts';
+import { selectMount } from '../mounts.ts';
+import { type Asking, ask, type FileInfo } from '../questions.ts';
+import { isScript, kindOf } from '../types.ts';
+import type { Visit } from '../visit.ts';
+import { checkAddress, checkRealm } from './client-rules.ts';
+import { originalOf, screenFileAccess } from './file-rules.ts';
+
+// An index, a clean URL, a link or a compressed twin reaches a file by another URL than its own,
+// and a more specific alias may guard that one.
+
+function* checkUrl(visit: Visit, url: string, real: string): Asking<DenyAction | undefined> {
+  const mount = selectMount(visit, url)?.mount;
+  if (!mount || mount.alias.length <= (visit.mount?.alias.length ?? 0)) return undefined;
+  const refusal = checkAddress(visit, mount) ?? (mount.policy.realm ? yield* checkRealm(visit, mount) : undefined);
+  if (refusal || url.endsWith('/')) return refusal;
+  const there: Visit = Object.assign(Object.create(visit), { mount, policy: mount.policy });
+  const isSource = isScript(kindOf(there, url).handler) && !isScript(kindOf(visit, url).handler);
+  return isSource ? deny(403, `${url} is a script under its own alias`) : screenFileAccess(there, real);
+}
+
+/** A twin counts as its original, and after an alias that ends in a tilde, the slash is optional. */
+function spellings(visit: Visit, url: string): string[] {
+  const alias = visit.mount?.alias ?? '';
+  const urls = [url, originalOf(visit.policy, url)];
+  return alias.endsWith('~') ? [...urls, ...urls.map((long) => long.replace(`${alias}/`, () => alias))] : urls;
+}
+
+/** False for the usual request, which names its file in the one way that there is. */
+export function mayHaveOtherUrls(visit: Visit, path: string, real: string, info: FileInfo): boolean {
+  if ((visit.site?.aliasLengths.length ?? 0) <= 1) return false;
+  const isNamed =
+    info.kind === 'file' && real === path && path === visit.location + visit.path.slice(visit.prefix.length);
+  return !isNamed || originalOf(visit.policy, path) !== path || visit.mount?.alias.endsWith('~') === true;
+}
+
+export function* checkOtherUrls(
+  visit: Visit,
+  path: string,
+  real: string,
+  info: FileInfo,
+): Asking<DenyAction | undefined> {
+  const relatives = [relativeTo(visit.location, path)];
+  if (real !== path) relatives.push(relativeTo((yield* ask({ kind: 'resolve', path: visit.location })) ?? '', real));
+  const checked = [visit.path];
+  for (const relative of relatives) {
+    const own = relative ? `${visit.prefix}/${relative}${info.kind === 'directory' ? '/' : ''}` : visit.path;
+    for (const url of spellings(visit, own)) {
+      if (checked.includes(url)) continue;
+      checked.push(url);
+      const refusal = yield* checkUrl(visit, url, real);
+      if (refusal) return refusal;
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,167 @@
+import { beforeAll, describe, expect, it } from 'vitest';
+import { exchange, fetchFrom, freePort, open, readAll, sleep, until } from '../../../support/client.ts';
+import { openMany } from '../../../support/load.ts';
+import { itNeeds } from '../../../support/needs.ts';
+import { run } from '../../../support/program.ts';
+import { head, PATHS, shell, site, statusesIn, textScript } from '../../../support/site.ts';
+
+const GET = head('GET /a.txt');
+const LAST = head('GET /a.txt', 'Connection: close');
+const POST = `${head('POST /a.txt', 'Content-Length: 1')}x`;
+
+describe.each(PATHS)('the protocol (%s)', (_, env) => {
+  let server;
+  const statuses = async (...pieces) => statusesIn(await exchange(server.port, ...pieces));
+
+  beforeAll(async () => {
+    const files = { 'www/large.bin': Buffer.alloc(8_000_000), 'www/slow.cgi': textScript('sleep 0.2; echo slow') };
+    server = await site({ tuning: 'MaxPathDepth 8' }, files, { env });
+  });
+
+  it.each([
+    ['an over-long head', head('GET /', `Cookie: ${'x'.repeat(17_000)}`), 431],
+    ['too many headers', head('GET /', 'Connection: close', ...Array(300).fill('A: b')), 431],
+    ['an over-long URL', head(`GET /${'x'.repeat(9000)}`, 'Connection: close'), 414],
+    ['too deep a path', head(`GET ${'/x'.repeat(9)}`, 'Connection: close'), 414],
+    ['no Host', 'GET /a.txt HTTP/1.1\r\nConnection: close\r\n\r\n', 400],
+    ['two Hosts', head('GET /a.txt', 'Host: localhost', 'Connection: close'), 400],
+    ['two lengths', head('POST /a.txt', 'Content-Length: 1', 'Content-Length: 2'), 400],
+    ['a length and chunks', head('POST /a.txt', 'Content-Length: 1', 'Transfer-Encoding: chunked'), 400],
+    ['chunks under HTTP/1.0', 'POST /a.txt HTTP/1.0\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n', 400],
+    ['a broken chunk', `${head('POST /slow.cgi', 'Transfer-Encoding: chunked')}zz\r\n`, 400],
+    ['an unknown transfer coding', `${head('POST /a.txt', 'Transfer-Encoding: gzip, chunked')}0\r\n\r\n`, 501],
+    ['a folded header', head('GET /a.txt', 'A: b', ' c'), 400],
+    ['bare line feeds', 'GET /a.txt HTTP/1.1\nHost: localhost\n\n', 400],
+    ['HTTP/0.9', 'GET /a.txt\r\n', 400],
+    ['HTTP/2.0 as text', 'GET /a.txt HTTP/2.0\r\nHost: localhost\r\n\r\n', 505],
+    ['an unknown method', head('BREW /a.txt'), 501],
+    ['CONNECT', head('CONNECT localhost:1'), 501],
+    ['an unknown expectation', head('GET /a.txt', 'Expect: more', 'Connection: close'), 417],
+    ['a TLS handshake', '\x16\x03\x01\x02\x00\x01\x00\x01\xfc\x03\x03', 400],
+  ])('refuses %s', async (_, text, status) => {
+    expect(await statuses(text)).toEqual([status]);
+  });
+
+  it('takes an absolute target, a blank line first, and a wish to upgrade', async () => {
+    const upgrade = head('GET /a.txt', 'Connection: Upgrade, close', 'Upgrade: h2c');
+    expect(await statuses(`${head('GET http://localhost/a.txt')}\r\n${GET}`, upgrade)).toEqual([200, 200, 200]);
+  });
+
+  it('closes after a wish to upgrade, so that a later body cannot pass for a request', async () => {
+    const upgrade = head('GET /missing', 'Connection: Upgrade', 'Upgrade: other');
+    expect(await statuses(upgrade + head('POST /a.txt', `Content-Length: ${LAST.length}`), LAST)).toEqual([404]);
+  });
+
+  it('refuses a broken chunk in a request that is still waiting its turn', async () => {
+    const broken = `${head('POST /slow.cgi', 'Transfer-Encoding: chunked')}zz\r\n`;
+    expect(await statuses(head('POST /slow.cgi', 'Content-Length: 0') + broken)).toEqual([200, 400]);
+  });
+
+  it("serves a short pipeline while others have used up the server's share", async () => {
+    const crowded = await site({}, { 'www/stuck.cgi': shell('sleep 30') }, { env });
+    const crowd = await openMany(crowded.port, 35, head('POST /stuck.cgi', 'Content-Length: 0') + GET.repeat(128));
+    await sleep(500);
+    expect(statusesIn(await exchange(crowded.port, POST + GET + LAST))).toEqual([405, 200, 200]);
+    for (const socket of crowd) socket.destroy();
+    await crowded.stop('SIGINT');
+  });
+
+  it('keeps HTTP/1.0 alive only on request', async () => {
+    const old = (fields) => `GET /a.txt HTTP/1.0\r\n${fields}\r\n`;
+    expect(await statuses(old('Connection: Keep-Alive\r\n') + old('') + old(''))).toEqual([200, 200]);
+  });
+
+  it('answers pipelined requests in order, across lanes, scripts and large files', async () => {
+    const round = head('GET /large.bin') + head('GET /slow.cgi') + head('GET /missing');
+    expect(await statuses(round + POST + round + LAST)).toEqual([200, 200, 404, 405, 200, 200, 404, 200]);
+  });
+
+  it('answers a pipeline of plain requests that is longer than any read', async () => {
+    const seen = await statuses(GET.repeat(5000) + LAST);
+    expect([seen.length, [...new Set(seen)]]).toEqual([5001, [200]]);
+  });
+
+  it('answers the good requests before a bad one', async () => {
+    expect(await statuses(`${POST}${head('GET /slow.cgi')}GET / HTTP/1.1\r\nBad Header\r\n\r\n`)).toEqual([
+      405, 200, 400,
+    ]);
+  });
+
+  it('refuses a pipeline that is too deep once it holds a body', async () => {
+    const seen = await statuses(`${head('POST /slow.cgi', 'Content-Length: 0')}${GET.repeat(300)}`);
+    expect([seen.length, seen.at(-1)]).toEqual([130, 429]);
+  });
+
+  it.each([
+    ['express', ''],
+    ['general', POST],
+  ])('answers a client that has stopped sending (%s lane)', async (_, first) => {
+    const socket = await open(server.port, { allowHalfOpen: true });
+    socket.end(first + head('GET /large.bin') + head('GET /slow.cgi'));
+    expect(await readAll(socket)).toMatch(/slow\n\r\n0\r\n\r\n$/);
+  });
+
+  it('gets its refusal to a client that is still sending a body', async () => {
+    const reply = await fetchFrom(server.port, '/a.txt', { method: 'POST', body: Buffer.alloc(5_000_000) });
+    expect(reply).toMatchObject({ status: 405, headers: { connection: 'close' } });
+  });
+
+  it('does not ask for a body that it will refuse', async () => {
+    expect(await statuses(head('PUT /a.txt', 'Content-Length: 5', 'Expect: 100-continue'))).toEqual([405]);
+  });
+
+  it('ends keep-alive by count, by time and by keyword', async () => {
+    const limited = await site({ tuning: 'KeepAliveMax 2 KeepAliveTimeout 1' }, {}, { env });
+    expect(statusesIn(await exchange(limited.port, GET.repeat(3)))).toEqual([200, 200]);
+    expect(statusesIn(await exchange(limited.port, POST + GET.repeat(3)))).toEqual([405, 200]);
+    expect(await exchange(limited.port, GET)).toContain('Keep-Alive: timeout=1\r\n');
+    const never = await site({ top: 'ServerHeader Off', tuning: 'KeepAlive Off' }, {}, { env });
+    const text = await exchange(never.port, GET + GET);
+    expect([statusesIn(text), /Server:/.test(text)]).toEqual([[200], false]);
+  });
+
+  it('gives a head its time once, however it trickles, and closes a silent connection', async () => {
+    const hasty = await site({ tuning: 'Wait 1 InputBufSize 512' }, {}, { env });
+    const [trickling, silent] = [await open(hasty.port), await open(hasty.port)];
+    trickling.write('GET / HTTP/1.1\r\nA: ');
+    const timer = setInterval(() => trickling.writable && trickling.write('a'), 100);
+    const texts = await Promise.all([readAll(trickling), readAll(silent)]).finally(() => clearInterval(timer));
+    expect(texts.map(statusesIn)).toEqual([[408], []]);
+    expect(statusesIn(await exchange(hasty.port, head('GET /', `A: ${'a'.repeat(600)}`)))).toEqual([431]);
+  });
+
+  it('makes room by closing an idle connection, unless Clobber is off', async () => {
+    const clobbering = await site({ tuning: 'NumConnections 2' }, {}, { env });
+    const idle = await openMany(clobbering.port, 2, GET);
+    const texts = idle.map(readAll);
+    await sleep(100);
+    expect((await clobbering.fetch('/a.txt')).status).toBe(200);
+    expect(statusesIn(await Promise.race(texts))).toEqual([200]);
+
+    const patient = await site({ tuning: 'NumConnections 2 Clobber Off AcceptMulti Off' }, {}, { env });
+    const held = await openMany(patient.port, 2, GET);
+    await sleep(100);
+    const waiting = patient.fetch('/a.txt');
+    expect(await Promise.race([waiting, sleep(700, 'waiting')])).toBe('waiting');
+    for (const socket of [...held, ...idle]) socket.destroy();
+    expect((await waiting).status).toBe(200);
+  });
+
+  itNeeds('/proc/net/if_inet6')('serves several Servers, and IPv6', async () => {
+    const port = await freePort();
+    const virtual = 'Virtual { AnyHost Control { Alias / Location @ROOT@/six Specials { CGI { * } } } }';
+    const files = { 'six/who': shell('printf "A: b\\n\\n$REMOTE_ADDR $SERVER_ADDR $SERVER_PORT"') };
+    const both = await site({ top: `Server { Address ::1 Port ${port} ${virtual} }` }, files, { env });
+    expect((await fetchFrom(port, '/who', { host: '::1' })).text).toBe(`::1 ::1 ${port}`);
+    expect((await both.fetch('/a.txt')).text).toBe('hello');
+  });
+
+  it('says in one line that a port is busy', async () => {
+    const { code, stderr } = await run(['serve', server.file], { env });
+    expect([code, stderr]).toEqual([
+      1,
+      `anyhttpd: cannot listen on 127.0.0.1:${server.port}: the port is already in use\n`,
+    ]);
+    await until(async () => (await server.fetch('/a.txt')).status === 200);
+  });
+});

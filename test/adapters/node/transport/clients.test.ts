@@ -1,0 +1,132 @@
+import { once } from 'node:events';
+import { hashSync } from 'bcryptjs';
+import { describe, expect } from 'vitest';
+import { open, sleep, until } from '../../../support/client.ts';
+import { openMany } from '../../../support/load.ts';
+import { itNeeds } from '../../../support/needs.ts';
+import { head, inspect, PATHS, site, textScript } from '../../../support/site.ts';
+
+const it = itNeeds('/proc/self');
+const FILES = { 'www/large.bin': Buffer.alloc(30_000_000), 'www/zeros.cgi': textScript('exec cat /dev/zero') };
+
+/** Runs `trouble`, then checks that the server still serves, has its descriptors back, and has met no error of its own. */
+async function survives(server, trouble) {
+  await server.fetch('/a.txt', { method: 'POST' });
+  await server.fetch('/zeros.cgi', { method: 'HEAD' });
+  const [descriptors, megabytes] = [inspect.descriptors(server.pid), inspect.megabytes(server.pid)];
+  await trouble();
+  expect((await server.fetch('/a.txt')).text).toBe('hello');
+  await until(() => inspect.descriptors(server.pid) <= descriptors, 30_000);
+  expect(server.read('log/error')).not.toMatch(/internal error/);
+  return inspect.peakMegabytes(server.pid) - megabytes;
+}
+
+describe.each(PATHS)('awkward clients (%s)', (_, env) => {
+  const start = (tuning = '', options = {}) =>
+    site({ tuning: `Wait 2 Timeout 2 ScriptTimeout 1 ${tuning}`, server: 'SendBuffer 16384' }, FILES, {
+      env,
+      ...options,
+    });
+
+  it('outlasts 2,000 that trickle a head', async () => {
+    const server = await start();
+    const grown = await survives(server, async () => {
+      const sockets = await openMany(server.port, 2000, 'GET / HTTP/1.1\r\nA: ');
+      for (const socket of sockets) socket.resume();
+      await until(async () => {
+        for (const socket of sockets) if (socket.writable) socket.write('a');
+        expect((await server.fetch('/a.txt')).status).toBe(200);
+        await sleep(300);
+        return sockets.every((socket) => socket.destroyed);
+      }, 30_000);
+    });
+    expect(grown).toBeLessThan(150);
+  });
+
+  it('outlasts 2,000 that never read', async () => {
+    const server = await start();
+    let sockets;
+    const count = env.ANYHTTPD_PORTABLE ? 100 : 1000;
+    const grown = await survives(server, async () => {
+      sockets = [
+        ...(await openMany(server.port, 2000 - count, head('GET /a.txt').repeat(20))),
+        ...(await openMany(server.port, count, head('GET /large.bin'))),
+      ];
+      sockets.push(...(await openMany(server.port, 50, `\r\n${head('GET /large.bin')}`)));
+    });
+    for (const socket of sockets) socket.destroy();
+    expect(grown).toBeLessThan(150);
+  });
+
+  it('outlasts endless pipelines that are never read', async () => {
+    const server = await start();
+    const sockets = [];
+    const grown = await survives(server, async () => {
+      for (const first of ['', '\r\n']) {
+        sockets.push(
+          ...(await openMany(server.port, 20, first + head('GET /large.bin') + head('GET /a.txt').repeat(50_000))),
+        );
+      }
+      sockets.push(...(await openMany(server.port, 2, head('GET /missing').repeat(50_000))));
+    });
+    for (const socket of sockets) socket.destroy();
+    // Two million requests would take gigabytes to hold; this much is garbage that waits for the collector.
+    expect(grown).toBeLessThan(400);
+  });
+
+  it('outlasts resets in mid-reply and in mid-upload', async () => {
+    const server = await start();
+    const upload = (framing) => `${head('POST /zeros.cgi', framing)}fffff\r\n${'x'.repeat(200_000)}`;
+    const texts = [head('GET /large.bin'), head('GET /zeros.cgi')].flatMap((text) => [text, `\r\n${text}`]);
+    await survives(server, async () => {
+      for (let round = 0; round < 10; round += 1) {
+        for (const text of [...texts, upload('Content-Length: 999999'), upload('Transfer-Encoding: chunked')]) {
+          const socket = await open(server.port);
+          socket.write(text);
+          await Promise.race([once(socket, 'data'), sleep(round * 5)]);
+          socket.resetAndDestroy();
+        }
+      }
+    });
+    await until(() => inspect.children(server.pid).length === 0);
+  });
+
+  it('outlasts running out of descriptors', async () => {
+    const server = await start('', { prefix: ['sh', '-c', 'ulimit -n 100; exec "$@"', 'sh'] });
+    await survives(server, async () => {
+      const sockets = [
+        ...(await openMany(server.port, 100, head('GET /zeros.cgi'))),
+        ...(await openMany(server.port, 100, head('GET /large.bin'))),
+      ];
+      await server.logged(/too many open files/i);
+      for (const socket of sockets) socket.resetAndDestroy();
+      await until(async () => (await server.fetch('/a.txt').catch(() => {}))?.status === 200);
+    });
+  });
+});
+
+it('serves others while wrong passwords wait for a slow hash, and remembers a right one', async () => {
+  const aliases = 'Control { Alias /in Location @ROOT@/www Realm in UserFile @ROOT@/users EncryptedUserFile On }';
+  const server = await site({ aliases }, { users: `broken line\nann:${hashSync('secret', 10)}\n` });
+  const login = (password, options) =>
+    server.fetch('/in/a.txt', { auth: `ann:${password}`, ...options }).then(
+      ({ status }) => status,
+      ({ code }) => code,
+    );
+  expect(await login('secret')).toBe(200);
+  await server.logged(/users:1.*ignored/);
+  const finished = [];
+  const guesses = Array.from({ length: 100 }, (_, index) =>
+    login(`guess ${index}`).then((status) => finished.push(status)),
+  );
+  await until(() => finished.includes(429));
+  // Each of these overtakes the queue: no password, a remembered one, and another client's.
+  expect([
+    (await server.fetch('/a.txt')).status,
+    await login('secret'),
+    await login('other', { localAddress: '127.0.0.2' }),
+  ]).toEqual([200, 200, 401]);
+  expect(finished.length).toBeLessThan(100);
+  await server.stop('SIGINT');
+  await Promise.all(guesses);
+});

@@ -1,0 +1,126 @@
+import fc from 'fast-check';
+import { it } from 'vitest';
+import { checkText, Fault } from '../../../core/config/checks.ts';
+import { GLOBAL, MOUNT, POLICY, SANITIZING, SERVER, TUNING, VIRTUAL } from '../../../core/config/keywords.ts';
+import { validateConfig } from '../../../core/config/validate.ts';
+import { holds } from '../../support/properties.ts';
+import { expectRoundTrip, FUZZ_TIMEOUT } from '../dialects/support.ts';
+
+// Configs are drawn from the keyword table, so a new keyword is covered as soon as it is there.
+
+const LIKELY =
+  `a A * .gz /a /b/c/ { } __proto__ 1 Control text/html cgi 0/0 10.0.0.0/8 ::1 127.0.0.1 [::1] A=1 X:y on drop
+  ask Status {Uri} Referrer https://a.example s3://b/p |cat :h:9 a.example RootDirectory`.split(/\s+/);
+const awkward = fc.string({
+  unit: fc.constantFrom(...'a/.:= \t"\\#{}%\u00e9\u2013\u201c\u00a0\ufeff\u2028\u{1f600}'),
+  minLength: 1,
+});
+
+function text(check = (value) => value) {
+  const passes = (value) => !(checkText(check, value) instanceof Fault);
+  const likely = fc.constantFrom(...LIKELY.filter(passes));
+  return fc.oneof(
+    likely,
+    fc.tuple(likely, awkward).map(([start, end]) => [end, start + end, start].find(passes)),
+  );
+}
+
+const few = (entry) => fc.array(entry, { maxLength: 3 });
+const table = (key, value) => few(fc.tuple(key, value)).map(Object.fromEntries);
+const type = fc.constantFrom('a/b', 'text/plain; charset="x"');
+const handler = fc.oneof(fc.record({ type }), fc.record({ special: text() }), fc.constant({ external: '/bin/sh -e' }));
+
+function arbitrary(shape) {
+  switch (shape.kind) {
+    case 'flag':
+    case 'mark':
+      return fc.boolean();
+    case 'integer':
+      return fc.integer({ min: shape.least, max: shape.most });
+    case 'text':
+      return text(shape.check);
+    case 'rules':
+      return few(fc.record({ allow: fc.boolean(), [shape.subject]: text(shape.check) }));
+    case 'handlers':
+      return table(text(), handler);
+    case 'typeHandlers':
+      return table(type, handler);
+    case 'encodings':
+      return table(fc.constantFrom('.gz', '.Z'), fc.constantFrom('gzip', 'compress'));
+    case 'throttles':
+      return few(fc.record({ pattern: text(), minimum: fc.nat(5), maximum: fc.integer({ min: 5 }) }));
+    default:
+      return few(text(shape.check));
+  }
+}
+
+function settings(keywords) {
+  const entries = Object.entries(keywords).map(([field, shape]) => fc.tuple(fc.constant(field), arbitrary(shape)));
+  return fc.array(fc.oneof(...entries), { maxLength: 8 }).map(Object.fromEntries);
+}
+
+/** Lists and tables grow at either end of the shared ones, which is what the printer has to factor. */
+function extended(shared, own, atEnd) {
+  const merged = { ...shared, ...own };
+  for (const [field, value] of Object.entries(own)) {
+    if (typeof shared[field] !== 'object') continue;
+    const parts = atEnd ? [shared[field], value] : [value, shared[field]];
+    merged[field] = Array.isArray(value) ? parts.flat() : { ...parts[0], ...parts[1] };
+  }
+  return merged;
+}
+
+const growing = Object.fromEntries(['access', 'handlers', 'indexNames', 'cors'].map((field) => [field, POLICY[field]]));
+const policy = fc.tuple(settings(POLICY), settings(growing)).map(([any, lists]) => ({ ...any, ...lists }));
+const mount = fc.tuple(settings(MOUNT), policy, fc.boolean());
+const site = fc.tuple(settings({ ...VIRTUAL, ...SANITIZING }), policy, few(mount));
+const server = fc.tuple(settings(SERVER), few(site));
+
+function paired(node) {
+  return { ...node, certificateKey: node.certificate && (node.certificateKey ?? '/key') };
+}
+
+function soundMount([own, ownPolicy, atEnd], shared) {
+  const all = { alias: '', ...own, ...extended(shared, ownPolicy, atEnd) };
+  all.statusPage &&= !all.redirectTo;
+  all.locations = all.redirectTo || all.statusPage ? [] : [...(all.locations ?? []), '/www'];
+  all.userDirectory &&= all.locations.length > 0;
+  return { ...all, userFile: all.userFile ?? (all.realm && '/users') };
+}
+
+const config = fc
+  .tuple(
+    settings({ ...GLOBAL, ...TUNING }),
+    policy,
+    server,
+    few(server),
+    fc.boolean(),
+    table(fc.constantFrom('/a', '/t'), table(text(), type)),
+  )
+  .map(([top, shared, first, others, sameSites, typeFiles]) => ({
+    ...top,
+    version: 1,
+    typeFiles,
+    servers: [first, ...others].map(([own, sites], index) => ({
+      port: index,
+      ...paired(own),
+      sites: (sameSites ? first[1] : sites).map(([ownSite, sitePolicy, mounts]) => ({
+        ...paired(ownSite),
+        mounts: mounts.map((each) => soundMount(each, extended(shared, sitePolicy, false))),
+      })),
+    })),
+  }));
+
+function valid(value) {
+  try {
+    return validateConfig(value);
+  } catch {
+    return undefined;
+  }
+}
+
+it(
+  'prints every valid Config as text that compiles to the same Config',
+  () => holds(fc.property(config.map(valid).filter(Boolean), expectRoundTrip), 150),
+  FUZZ_TIMEOUT,
+);

@@ -1,0 +1,60 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { expect, it } from 'vitest';
+import { parseInteger } from '../../core/config/checks.ts';
+import { DEFAULT_MOUNT, DEFAULT_POLICY, DEFAULT_SERVER, DEFAULT_SETTINGS } from '../../core/config/defaults.ts';
+import { SCRIPT_VARIANTS } from '../../core/config/model.ts';
+import { DIRECTIVES, HYDRA_ONLY } from '../../core/dialects/boa/directives.ts';
+import { VOCABULARIES } from '../../core/dialects/mathopd/vocabulary.ts';
+import { FLAGS, OPTION_NAMES } from '../../core/dialects/thttpd/options.ts';
+import { said } from '../core/dialects/support.ts';
+
+const top = new URL('../../', import.meta.url);
+const read = (name) => readFileSync(new URL(name, top), 'utf8');
+const keywords = Object.values(VOCABULARIES).flatMap((vocabulary) => [...vocabulary.values()]);
+const namesOf = (list) => list.map(({ name }) => name);
+
+it.each([
+  [
+    'keywords',
+    [...namesOf(keywords.filter(({ name, retired }) => !retired && name !== 'Symlinks')), ...SCRIPT_VARIANTS],
+  ],
+  ['mathopd', [...namesOf(keywords.filter(({ retired }) => retired)), 'Symlinks On', 'Symlinks Off']],
+  ['thttpd', [...OPTION_NAMES, ...FLAGS.keys()]],
+  ['boa', Object.keys(DIRECTIVES).filter((name) => !(name in HYDRA_ONLY))],
+  ['hydra', Object.keys(HYDRA_ONLY)],
+])('docs/reference/%s.md has every keyword', (page, names) => {
+  const text = read(`docs/reference/${page}.md`);
+  expect(names.filter((name) => !text.includes(`\`${name}\``))).toEqual([]);
+});
+
+it('docs/reference/keywords.md gives the true default of every switch and number', () => {
+  const defaults = { ...DEFAULT_SETTINGS, ...DEFAULT_SERVER, ...DEFAULT_MOUNT, ...DEFAULT_POLICY };
+  const rows = read('docs/reference/keywords.md').matchAll(/^\| `(\w+)`[^|]*\| ([^|]*) \|/gm);
+  const documented = new Map(
+    Array.from(rows, ([, name, text]) => [name, { On: true, Off: false }[text] ?? parseInteger(text)]),
+  );
+  const plain = keywords.filter(
+    ({ name, setting }) => /^[A-Z]/.test(name) && ['flag', 'integer'].includes(setting?.shape.kind),
+  );
+  expect(plain.map(({ name }) => [name, documented.get(name)])).toEqual(
+    plain.map(({ name, setting }) => [name, defaults[setting.field]]),
+  );
+});
+
+const pages = ['README.md', ...readdirSync(new URL('docs', top), { recursive: true }).map((name) => `docs/${name}`)];
+const examples = pages
+  .filter((page) => page.endsWith('.md') && existsSync(new URL(page, top)))
+  .flatMap((page) =>
+    Array.from(read(page).matchAll(/^```(anyhttpd|thttpd|boa|hydra)\n(.*?)^```/gms), ([, fence, text]) => [
+      page,
+      fence,
+      text,
+    ]),
+  );
+
+it.each(examples)('%s: example %# (%s) compiles', (_, fence, text) => {
+  const native = fence === 'anyhttpd';
+  // A native example may show only what comes before a Server.
+  const whole = native && !/^\s*Server\s*\{/m.test(text) ? `${text}\nServer { Virtual { AnyHost } }` : text;
+  expect(said('error', whole, { dialect: native ? 'mathopd' : fence })).toEqual([]);
+});
