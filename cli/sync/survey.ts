@@ -1,5 +1,5 @@
 import type { Config } from '../../core/config/model.ts';
-import { hasHiddenSegment, hasScriptSuffix, screen } from '../../core/routing/access/file-rules.ts';
+import { checkFile, hasHiddenSegment, hasScriptSuffix } from '../../core/routing/access/file-rules.ts';
 import { type MountPlan, type Plan, planOf } from '../../core/routing/plan.ts';
 import { isScript, kindOf } from '../../core/routing/types.ts';
 import { Visit } from '../../core/routing/visit.ts';
@@ -157,7 +157,7 @@ class Surveyor {
       this.#takePassword(childOf(folder, policy.directoryUserFile));
     }
     if (isFolder) {
-      const reason = reachable ? undefined : screen(visit, path, real ?? path, seen.info)?.reason;
+      const reason = reachable ? undefined : checkFile(visit, path, real ?? path, seen.info)?.reason;
       this.#add({ path, seen, real, role: 'folder', reason });
       if (reachable) this.#descend(visit, path, seen, above);
     } else {

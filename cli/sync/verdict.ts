@@ -1,10 +1,10 @@
 import {
+  checkFile,
+  checkSendable,
   hasScriptSuffix,
   isVisible,
   matchesScriptPattern,
   originalOf,
-  screen,
-  screenData,
   WORLD_EXECUTE,
 } from '../../core/routing/access/file-rules.ts';
 import type { FileInfo } from '../../core/routing/questions.ts';
@@ -29,9 +29,9 @@ export function judge(visit: Visit, path: string, real: string, info: FileInfo, 
   if (inPattern && (hasScriptSuffix(visit, real) || startsLikeProgram(start()))) {
     return { role: 'stranded script', reason: `${path} is a script without its execute bit` };
   }
-  const refusal = screen(visit, path, real, info) ?? screenData(visit, real, info);
+  const refusal = checkFile(visit, path, real, info) ?? checkSendable(visit, real, info);
   if (refusal) return { role: 'refused', reason: refusal.reason };
-  // A compressed twin needs no type of its own.
+  // A compressed variant needs no type of its own.
   const names = [real, originalOf(visit.policy, real)];
   // Dotfiles have been dealt with, and an index may be one.
   const lenient: Visit = Object.assign(Object.create(visit), { policy: { ...visit.policy, allowDotfiles: true } });

@@ -1,5 +1,5 @@
 import { childOf, nameOf, trimSlashes } from '../text/paths.ts';
-import { hasHiddenSegment, screenFileAccess } from './access/file-rules.ts';
+import { checkFileAccess, hasHiddenSegment } from './access/file-rules.ts';
 import { type Decision, deny } from './action.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
 import { findIndex, redirectToSlash, serveListing } from './serve-directory.ts';
@@ -90,7 +90,7 @@ function* serveBelow(visit: Visit, rest: string): Asking<Decision> {
   const { policy } = visit;
   const slash = rest.endsWith('/');
   const path = below(visit.location, slash ? trimSlashes(rest) : rest);
-  const refusal = policy.fileAccessFirst ? screenFileAccess(visit, below(visit.location, rest)) : undefined;
+  const refusal = policy.fileAccessFirst ? checkFileAccess(visit, below(visit.location, rest)) : undefined;
   if (refusal) return refusal;
 
   const info = yield* ask({ kind: 'stat', path });

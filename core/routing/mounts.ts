@@ -19,7 +19,7 @@ export function selectSite(visit: Visit): SitePlan | undefined {
   return onThisAddress(server.anyHost, visit);
 }
 
-function fits(mount: MountPlan, path: string, visit: Visit): boolean {
+function matches(mount: MountPlan, path: string, visit: Visit): boolean {
   const end = mount.alias.length;
   if (mount.exactMatch && (path.length !== end + 1 || path[end] !== '/')) return false;
   if (mount.requireSlash && path[end] !== '/') return false;
@@ -36,7 +36,7 @@ export function selectMount(visit: Visit, path: string, after = -1): RankedMount
     if (length < path.length && path[length] !== '/' && path[length - 1] !== '~') continue;
     for (const candidate of site.byAlias.get(path.slice(0, length)) ?? []) {
       if (best && candidate.rank > best.rank) break;
-      if (candidate.rank > after && fits(candidate.mount, path, visit)) best = candidate;
+      if (candidate.rank > after && matches(candidate.mount, path, visit)) best = candidate;
     }
   }
   return best;

@@ -1,6 +1,6 @@
 import Negotiator from 'negotiator';
 import { memoByText } from '../text/memo.ts';
-import { screen, screenData } from './access/file-rules.ts';
+import { checkFile, checkSendable } from './access/file-rules.ts';
 import type { FileAction } from './action.ts';
 import { type Asking, ask } from './questions.ts';
 import type { Visit } from './visit.ts';
@@ -41,7 +41,7 @@ function* useSibling(visit: Visit, file: FileAction, codings: string[]): Asking<
     if (info?.kind !== 'file' || info.modified + CLOCK_TOLERANCE_MILLISECONDS < file.info.modified) continue;
     // A linked sibling could be any file, whatever guards that one.
     const real = visit.policy.checkLinks ? yield* ask({ kind: 'resolve', path }) : path;
-    if (real !== path || screen(visit, path, path, info) || screenData(visit, path, info)) continue;
+    if (real !== path || checkFile(visit, path, path, info) || checkSendable(visit, path, info)) continue;
     visit.trace?.(`${path} is sent in its place`, visit.source('precompressed'));
     Object.assign(file, { path, info, coding: codings[index] });
     return true;

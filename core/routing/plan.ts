@@ -30,7 +30,7 @@ export interface SitePlan extends SiteSettings {
 }
 
 export interface RankedMount {
-  /** The lowest rank that fits a request wins. */
+  /** The lowest rank that matches a request wins. */
   rank: number;
   mount: MountPlan;
 }

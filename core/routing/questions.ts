@@ -26,7 +26,7 @@ export interface DirectoryEntry {
 
 export type Coding = 'br' | 'gzip';
 
-/** What the router may ask of the world, and what it gets back. */
+/** What the router may ask of its platform, and what it gets back. */
 interface Exchanges {
   stat: [{ path: string }, FileInfo | undefined];
   /** Several files at once, for stores where each look is a round trip. */

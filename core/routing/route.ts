@@ -114,7 +114,7 @@ export function* routeVisit(visit: Visit): Asking<Decision> {
   return decision;
 }
 
-/** Decides what to do about a request. Whatever it must know of the world, it yields as a question. */
+/** Decides what to do about a request. Whatever it must know of the disk or the system, it yields as a question. */
 export function* route(request: Request, config: Config, trace?: Trace): Asking<Action> {
   const visit = new Visit(request, planOf(config), trace);
   return { ...(yield* routeVisit(visit)), visit };

@@ -2,7 +2,7 @@ import { encodePath, encodeUrl } from '../text/escape.ts';
 import { nameFromOctets } from '../text/names.ts';
 import { childOf } from '../text/paths.ts';
 import { checkAddress } from './access/client-rules.ts';
-import { isVisible, mayList, originalOf, screenFileAccess } from './access/file-rules.ts';
+import { checkFileAccess, isVisible, mayList, originalOf } from './access/file-rules.ts';
 import { type Decision, deny } from './action.ts';
 import { selectMount } from './mounts.ts';
 import { type Asking, ask, type DirectoryEntry, type FileInfo } from './questions.ts';
@@ -60,7 +60,7 @@ export function* serveListing(visit: Visit, path: string, info: FileInfo): Askin
   const { policy } = visit;
   const directory = yield* admit(visit, path, info);
   if (typeof directory !== 'string') return directory;
-  const refusal = screenFileAccess(visit, childOf(directory, ''));
+  const refusal = checkFileAccess(visit, childOf(directory, ''));
   if (refusal) return refusal;
   const command = policy.autoIndexCommand || policy.listingCommand;
   if (!(command || policy.listing)) return deny(policy.refusalStatus, `${path} has no index`);

@@ -2,7 +2,7 @@ import type { Handler } from '../config/model.ts';
 import { latin1 } from '../text/names.ts';
 import { nameOf, parentOf } from '../text/paths.ts';
 import { checkDirectoryPassword, checkReferer } from './access/client-rules.ts';
-import { hasScriptSuffix, matchesScriptPattern, screen, screenData, WORLD_EXECUTE } from './access/file-rules.ts';
+import { checkFile, checkSendable, hasScriptSuffix, matchesScriptPattern, WORLD_EXECUTE } from './access/file-rules.ts';
 import { checkOtherUrls, mayHaveOtherUrls } from './access/other-urls.ts';
 import { type Decision, type DenyAction, deny, fileAction, type ScriptAction } from './action.ts';
 import { negotiateCoding } from './negotiate.ts';
@@ -26,7 +26,7 @@ export function* admit(visit: Visit, path: string, info: FileInfo): Asking<strin
   const follow = policy.checkLinks && info.kind !== 'denied';
   const real = follow ? yield* ask({ kind: 'resolve', path }) : path;
   if (real === undefined) return deny(404, `${path} does not exist`);
-  let refusal = screen(visit, path, real, info);
+  let refusal = checkFile(visit, path, real, info);
   if (refusal) return refusal;
   if (mayHaveOtherUrls(visit, path, real, info)) refusal = yield* checkOtherUrls(visit, path, real, info);
   if (policy.directoryUserFile || policy.globalUserFile) {
@@ -68,7 +68,7 @@ function* isStrandedScript(visit: Visit, path: string, info: FileInfo): Asking<b
   return isProgram;
 }
 
-function screenExtraPath(visit: Visit, { extra, role }: Found): DenyAction | undefined {
+function checkExtraPath(visit: Visit, { extra, role }: Found): DenyAction | undefined {
   if (extra === '' || (extra === '/' && visit.policy.ignoreTrailingSlash)) return undefined;
   return deny(role === 'index' ? 404 : visit.policy.extraPathStatus, `${visit.path} does not exist`);
 }
@@ -94,7 +94,7 @@ export function* serveFile(visit: Visit, found: Found): Asking<Decision> {
   if (special && special !== 'Redirect' && special !== 'Imagemap' && special !== 'Dump') {
     return deny(404, `the special ${special} hides ${real}`);
   }
-  const refusal = screenData(visit, real, info) ?? screenExtraPath(visit, found);
+  const refusal = checkSendable(visit, real, info) ?? checkExtraPath(visit, found);
   if (refusal) return refusal;
   if (!visit.isRead) return deny(405, `${visit.request.method} on a file`);
   if (special) return yield* serveSpecial(visit, special, real, info);

@@ -42,12 +42,12 @@ export class Relay {
   }
 
   async run(sender: Sender | undefined): Promise<void> {
-    const { outlet } = this.#exchange;
+    const { writer } = this.#exchange;
     let piece: Buffer | undefined = await this.#beginReply();
-    let left = outlet.takesBody ? (outlet.contentLength ?? Number.POSITIVE_INFINITY) : 0;
+    let left = writer.takesBody ? (writer.contentLength ?? Number.POSITIVE_INFINITY) : 0;
     for (; piece && left > 0; piece = await this.#read()) {
       const part = piece.length > left ? piece.subarray(0, left) : piece;
-      const sending = part.length > 0 ? outlet.write(part) : outlet.flush();
+      const sending = part.length > 0 ? writer.write(part) : writer.flush();
       left -= part.length;
       sender?.count(part.length, performance.now());
       this.#supervisor.waitingForClient = true;
@@ -56,7 +56,7 @@ export class Relay {
       if (left === 0) break;
     }
     if (left === 0) return;
-    if (outlet.contentLength !== undefined)
+    if (writer.contentLength !== undefined)
       throw await this.#broken(`printed ${left} bytes less than its Content-Length`);
     // The client must not take the output of a crashed script for a whole reply.
     if ((await this.#supervisor.awaitExit(EXIT_MILLISECONDS))?.signal)
@@ -79,14 +79,14 @@ export class Relay {
   }
 
   #begin(head: ScriptHead): void {
-    const { outlet, visit } = this.#exchange;
-    outlet.begin(head.status, scriptHeaders(visit, head), head.phrase || phraseOf(head.status));
+    const { writer, visit } = this.#exchange;
+    writer.begin(head.status, scriptHeaders(visit, head), head.phrase || phraseOf(head.status));
   }
 
   /** Gives the part of the body that came with the head. */
   async #beginReply(): Promise<Buffer | undefined> {
     const { bodyType, path } = this.#script;
-    const { outlet, visit } = this.#exchange;
+    const { writer, visit } = this.#exchange;
     if (bodyType) {
       const piece = await this.#read();
       if (!piece) throw await this.#broken('printed nothing');
@@ -105,7 +105,7 @@ export class Relay {
       const before = text.length;
       text += piece.toString('latin1');
       const rawStatus = nameOf(path).startsWith('nph-') ? RAW_STATUS.exec(text)?.[1] : undefined;
-      if (rawStatus && outlet.beginRaw(Number(rawStatus))) return Buffer.from(text, 'latin1');
+      if (rawStatus && writer.beginRaw(Number(rawStatus))) return Buffer.from(text, 'latin1');
       const head = parseScriptHead(text, visit.plan.settings.numHeaders);
       if (typeof head === 'string') throw await this.#broken(`printed ${head}`);
       if (!head) continue;

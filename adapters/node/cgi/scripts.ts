@@ -70,7 +70,7 @@ export class Scripts {
 
   /** Settles when the reply's body is out; the script may run a little longer. */
   async run(exchange: Exchange, script: ScriptAction, cache: FileCache, sender: Sender | undefined): Promise<void> {
-    const { visit, body, outlet } = exchange;
+    const { visit, body, writer } = exchange;
     const { maxScripts, timeout } = visit.plan.settings;
     const largestBody = visit.policy.maxBodySize;
     if ((body?.length ?? 0) > largestBody) throw new Refusal(413, 'the body is larger than MaxBodySize');
@@ -84,7 +84,7 @@ export class Scripts {
     };
     let running: RunningScript;
     try {
-      if (body && spool) await spool.fill(body.open(), outlet, largestBody, timeout);
+      if (body && spool) await spool.fill(body.open(), writer, largestBody, timeout);
       running = await this.#start(exchange, script, spool?.length ?? body?.length);
     } catch (error) {
       release();

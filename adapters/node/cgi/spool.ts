@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
 import { promisify } from 'node:util';
-import type { Outlet } from '../exchange/response-writer.ts';
+import type { ResponseWriter } from '../exchange/response-writer.ts';
 import { CLIENT_GONE, describeError, ignore, Refusal } from '../support/errors.ts';
 import { bodySink, writeTo } from './body.ts';
 
@@ -36,7 +36,7 @@ export class Spool {
     this.#openFile = openFile;
   }
 
-  fill(body: Readable, outlet: Outlet, limit: number, timeout: number): Promise<void> {
+  fill(body: Readable, writer: ResponseWriter, limit: number, timeout: number): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
     const take = (piece: Buffer): Promise<void> => {
       this.length += piece.length;
@@ -47,8 +47,8 @@ export class Spool {
     const sink = bodySink(take, () => timer?.refresh());
     return new Promise<void>((resolve, reject) => {
       timer = setTimeout(() => reject(new Refusal(408, 'the body stalled')), timeout * 1000);
-      outlet.onLeave = () => outlet.gone && reject(CLIENT_GONE);
-      outlet.onLeave();
+      writer.onLeave = () => writer.gone && reject(CLIENT_GONE);
+      writer.onLeave();
       body.on('error', (error) => reject(new Refusal(400, error.message)));
       body.pipe(sink).on('finish', resolve).on('error', reject);
     }).finally(() => {

@@ -28,18 +28,18 @@ export class Supervisor {
     this.#script = script;
     this.#name = name;
     this.#exchange = exchange;
-    const { outlet, visit } = exchange;
+    const { writer, visit } = exchange;
     const { scriptTimeLimit } = visit.policy;
     if (scriptTimeLimit > 0) {
       const overdue = (): void => this.stop(new Refusal(504, `${name} ran for longer than ${scriptTimeLimit} s`));
       this.#deadline = setTimeout(overdue, scriptTimeLimit * 1000);
     }
     this.#allowSilence(visit.plan.settings.scriptTimeout * 1000);
-    outlet.onLeave = () => {
-      if (outlet.gone) this.stop(CLIENT_GONE);
-      else if (outlet.halfClosed) this.#allowSilence(HALF_CLOSED_MILLISECONDS);
+    writer.onLeave = () => {
+      if (writer.gone) this.stop(CLIENT_GONE);
+      else if (writer.halfClosed) this.#allowSilence(HALF_CLOSED_MILLISECONDS);
     };
-    outlet.onLeave();
+    writer.onLeave();
     void script.exited.then((exit) => {
       this.exit = exit;
       if (this.fault) script.kill('SIGKILL');
@@ -74,11 +74,11 @@ export class Supervisor {
   /** After the reply, the script has one ScriptTimeout to end. */
   async finish(): Promise<void> {
     const { input, exited } = this.#script;
-    const { outlet, visit } = this.#exchange;
-    outlet.onLeave = undefined;
+    const { writer, visit } = this.#exchange;
+    writer.onLeave = undefined;
     this.waitingForClient = false;
     this.#answered = true;
-    if (outlet.halfClosed) this.#allowSilence(visit.plan.settings.scriptTimeout * 1000);
+    if (writer.halfClosed) this.#allowSilence(visit.plan.settings.scriptTimeout * 1000);
     await this.#discardOutput();
     await exited;
     this.#isOver = true;
@@ -103,11 +103,11 @@ export class Supervisor {
   }
 
   #fellSilent(): void {
-    const { outlet, visit } = this.#exchange;
+    const { writer, visit } = this.#exchange;
     const limit = `ScriptTimeout (${visit.plan.settings.scriptTimeout} s)`;
     if (this.waitingForClient) this.#silence?.refresh();
     else if (this.#answered) this.stop(new Refusal(504, `${this.#name} outlived its reply by ${limit}`));
-    else if (outlet.halfClosed) this.stop(CLIENT_GONE);
+    else if (writer.halfClosed) this.stop(CLIENT_GONE);
     else this.stop(new Refusal(504, `${this.#name} neither read nor printed for ${limit}, and was ended`));
   }
 }

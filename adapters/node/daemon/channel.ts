@@ -27,29 +27,29 @@ interface Message {
   name?: string;
   value?: unknown;
   failure?: { message: string; status?: number | undefined };
-  /** Descriptors went through the passage just before this message. */
+  /** Descriptors went through the socket pair just before this message. */
   passed?: boolean;
 }
 
 const GONE = 'the other server process has ended';
 
-/** Calls between a parent and its child, over Node's own channel, with descriptors through a passage beside it. */
+/** Calls between a parent and its child, over Node's own channel, with descriptors through a socket pair beside it. */
 export class Channel<Theirs extends Protocol, Ours extends Protocol> {
   answers: Answers<Ours> = {};
   readonly #peer: ChildProcess | NodeJS.Process;
   readonly #waiting = new Map<number, { resolve(value: unknown): void; reject(error: Error): void }>();
-  #passage: number | undefined;
+  #socketPair: number | undefined;
   #lastId = 0;
 
-  constructor(peer: ChildProcess | NodeJS.Process, passage: number | undefined) {
+  constructor(peer: ChildProcess | NodeJS.Process, socketPair: number | undefined) {
     this.#peer = peer;
-    this.#passage = passage;
+    this.#socketPair = socketPair;
     peer.on('message', (message: Message) => void this.#received(message).catch(ignore));
     peer.on('disconnect', () => {
       for (const { reject } of this.#waiting.values()) reject(new Refusal(503, GONE));
       this.#waiting.clear();
-      if (this.#passage !== undefined) closeSync(this.#passage);
-      this.#passage = undefined;
+      if (this.#socketPair !== undefined) closeSync(this.#socketPair);
+      this.#socketPair = undefined;
     });
   }
 
@@ -67,12 +67,12 @@ export class Channel<Theirs extends Protocol, Ours extends Protocol> {
 
   #send(message: Message, descriptors: number[]): void {
     const passed = descriptors.length > 0;
-    if (passed) sendDescriptors(this.#passage ?? -1, descriptors);
+    if (passed) sendDescriptors(this.#socketPair ?? -1, descriptors);
     this.#peer.send?.({ ...message, passed }, undefined, undefined, ignore);
   }
 
   async #received({ id, name, value, failure, passed }: Message): Promise<void> {
-    const descriptors = passed && this.#passage !== undefined ? receiveDescriptors(this.#passage) : [];
+    const descriptors = passed && this.#socketPair !== undefined ? receiveDescriptors(this.#socketPair) : [];
     if (name !== undefined) return this.#answer(id, name, value, descriptors);
     const waiting = this.#waiting.get(id);
     this.#waiting.delete(id);

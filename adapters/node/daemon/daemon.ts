@@ -11,7 +11,7 @@ import { keepFromChildren } from '../system/passing.ts';
 import { findIdentity } from './identity.ts';
 import { checkPortable } from './portable.ts';
 import { Primary } from './primary.ts';
-import { Keeper } from './privileged-helper.ts';
+import { PrivilegedHelper } from './privileged-helper.ts';
 import {
   type Assignment,
   FIRST_LISTENER,
@@ -73,12 +73,12 @@ export async function startDaemon(
   child.process.unref();
 }
 
-async function runKeeper(host: Host, { source, config }: Assignment, parent: Link): Promise<void> {
+async function runHelper(host: Host, { source, config }: Assignment, parent: Link): Promise<void> {
   const settings = settingsOf(config);
   if (settings.umask >= 0) process.umask(settings.umask);
-  const keeper = new Keeper(host, source, config, await findIdentity(settings));
-  const { answers, leave } = keeper.attend();
-  parent.answers = { ...answers, reread: () => keeper.reread(), adopt: () => keeper.adopt() };
+  const helper = new PrivilegedHelper(host, source, config, await findIdentity(settings));
+  const { answers, leave } = helper.attend();
+  parent.answers = { ...answers, reread: () => helper.reread(), adopt: () => helper.adopt() };
   handleSignals({}, ignore);
   process.on('disconnect', () => {
     leave();
@@ -93,7 +93,7 @@ async function runWorker(assignment: Assignment, parent: Link): Promise<void> {
   const serving = new Serving(assignment, {
     ...assignment,
     identity: await findIdentity(settingsOf(config)),
-    keeper: parent,
+    helper: parent,
     pid,
     speaks,
     listeners,
@@ -120,7 +120,7 @@ export async function runRole(host: Host): Promise<void> {
   const { role, config, source, signals, echoErrors, debug } = assignment;
   try {
     if (role === 'background') await runHere(host, { source, signals, echoErrors, debug }, config);
-    else await (role === 'keeper' ? runKeeper(host, assignment, parent) : runWorker(assignment, parent));
+    else await (role === 'helper' ? runHelper(host, assignment, parent) : runWorker(assignment, parent));
     await parent.call('started', undefined).catch(ignore);
   } catch (error) {
     await parent.call('started', messageOf(error)).catch(ignore);

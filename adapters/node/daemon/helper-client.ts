@@ -10,19 +10,19 @@ function openToScript(stream: number): void {
   if (stats.isFIFO() && stats.uid === process.geteuid?.() && stream > 2) fchmodSync(stream, 0o666);
 }
 
-/** The serving process's way to what only the keeper can do. */
-export function privilegesThrough(keeper: Link, { rootDirectory, stayRoot }: Settings): ScriptPrivileges {
+/** The serving process's way to what only the helper can do. */
+export function privilegesThrough(helper: Link, { rootDirectory, stayRoot }: Settings): ScriptPrivileges {
   const privileges: ScriptPrivileges = {};
-  if (rootDirectory) privileges.openSpoolFile = async () => (await keeper.call('openSpool', undefined)).number;
+  if (rootDirectory) privileges.openSpoolFile = async () => (await helper.call('openSpool', undefined)).number;
   if (!stayRoot) return privileges;
   privileges.spawn = async ({ request }, circumstances, streams) => {
     const { method, target, version, remoteAddress, remotePort, localAddress, localPort, secure, server } = request;
     const plain = { method, target, version, remoteAddress, remotePort, localAddress, localPort, secure, server };
     for (const stream of streams.slice(0, 2)) openToScript(stream);
-    const script = await keeper.call('spawn', { request: plain, circumstances }, streams);
+    const script = await helper.call('spawn', { request: plain, circumstances }, streams);
     return {
-      kill: (signal) => void keeper.call('kill', { script, signal }).catch(ignore),
-      exited: keeper
+      kill: (signal) => void helper.call('kill', { script, signal }).catch(ignore),
+      exited: helper
         .call('awaitExit', script)
         .catch(() => ({ code: null, signal: 'the loss of the privileged process' })),
     };

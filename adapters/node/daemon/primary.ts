@@ -12,7 +12,7 @@ import { ignore, Refusal } from '../support/errors.ts';
 import { SWEEP_MILLISECONDS } from '../transport/connections.ts';
 import { bindDescriptor } from '../transport/native-listener.ts';
 import type { Identity } from './identity.ts';
-import { Keeper } from './privileged-helper.ts';
+import { PrivilegedHelper } from './privileged-helper.ts';
 import { reloader } from './reloading.ts';
 import { type Assignment, type Calls, type Child, type Host, type Loaded, type Options, startRole } from './roles.ts';
 import { exitAfterLogs } from './serving.ts';
@@ -24,17 +24,17 @@ import { killSession, Workers } from './workers.ts';
 const STUCK_MILLISECONDS = 30_000;
 const STATISTICS_MILLISECONDS = 2000;
 
-/** With several processes, the first serves nobody: it holds the sockets, keeps the workers alive and is their keeper. */
+/** With several processes, the first serves nobody: it holds the sockets, keeps the workers alive and is their helper. */
 export class Primary {
   readonly #host: Host;
   readonly #options: Options;
-  readonly #keeper: Keeper;
+  readonly #helper: PrivilegedHelper;
   readonly #logs: Logs;
   readonly #workers = new Workers({
     start: (place, isFirst) => this.#startWorker(place, isFirst),
     ready: (worker) => this.#catchUp(worker),
     ended: ({ process: { pid } }, wasKilled) => {
-      if (wasKilled && pid) this.#keeper.outside(() => killSession(pid));
+      if (wasKilled && pid) this.#helper.outside(() => killSession(pid));
       this.#exitIfDone();
     },
     report: (text) => this.#report(text),
@@ -43,8 +43,8 @@ export class Primary {
   readonly #given = new WeakMap<Child, Loaded>();
   readonly #reload = reloader({
     running: () => this.#loaded.config,
-    reread: async () => this.#keeper.reread(),
-    readKeys: async () => this.#keeper.readKeys(),
+    reread: async () => this.#helper.reread(),
+    readKeys: async () => this.#helper.readKeys(),
     apply: (loaded) => this.#apply(loaded),
     report: (text) => this.#report(text),
   });
@@ -57,11 +57,11 @@ export class Primary {
     this.#host = host;
     this.#options = options;
     this.#loaded = loaded;
-    this.#keeper = new Keeper(host, options.source, loaded.config, identity);
+    this.#helper = new PrivilegedHelper(host, options.source, loaded.config, identity);
     const commandUser = settingsOf(loaded.config).openLogsEarly ? undefined : identity;
     this.#logs = new Logs({
-      openDescriptor: (destination) => this.#keeper.openLog(destination),
-      openCommand: (command) => this.#keeper.outside(() => commandSink(command, commandUser)),
+      openDescriptor: (destination) => this.#helper.openLog(destination),
+      openCommand: (command) => this.#helper.outside(() => commandSink(command, commandUser)),
     });
   }
 
@@ -115,7 +115,7 @@ export class Primary {
   }
 
   #startWorker(place: number, isFirst: boolean): Child {
-    const { answers, leave } = this.#keeper.attend();
+    const { answers, leave } = this.#helper.attend();
     const pid = place === 0 && isFirst ? process.pid : undefined;
     const assignment: Assignment = {
       ...this.#options,
@@ -125,7 +125,7 @@ export class Primary {
       speaks: place === 0,
     };
     const more = { log: (line: Calls['log'][0]) => this.#relay(line), allStatistics: () => this.#sumStatistics() };
-    const worker = this.#keeper.outside(() =>
+    const worker = this.#helper.outside(() =>
       startRole(this.#host, assignment, { answers: { ...answers, ...more }, listeners: this.#listeners }),
     );
     worker.process.on('close', leave);
@@ -157,7 +157,7 @@ export class Primary {
     const [first] = this.#workers.ready;
     if (!first) throw new Error('no worker is running to try the change');
     await this.#reconfigure(first, loaded);
-    if (loaded.config !== this.#loaded.config) this.#keeper.adopt();
+    if (loaded.config !== this.#loaded.config) this.#helper.adopt();
     this.#loaded = loaded;
     const others = [...this.#workers.ready].filter((worker) => worker !== first);
     await Promise.all(others.map((worker) => this.#bringInLine(worker)));
@@ -166,7 +166,7 @@ export class Primary {
 
   #relay({ destination, purpose, text }: Calls['log'][0]): undefined {
     const isKnown =
-      destination === STANDARD_ERROR || (this.#keeper.names(destination) && kindOfLog(destination) !== 'file');
+      destination === STANDARD_ERROR || (this.#helper.names(destination) && kindOfLog(destination) !== 'file');
     if (!isKnown || typeof text !== 'string') throw new Error('no such log');
     const writer = this.#logs.writer(destination, purpose === 'access' ? purpose : 'error');
     writer.write(text);

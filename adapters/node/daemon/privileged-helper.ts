@@ -22,8 +22,8 @@ export function reread(host: Host, source: unknown, running: Config): Loaded & {
   return { config, keys: readKeys(config), warnings };
 }
 
-/** Does what takes root or the world outside the jail. It takes no path or name from the processes that it serves. */
-export class Keeper {
+/** Does what takes root or the files outside the jail. It takes no path or name from the processes that it serves. */
+export class PrivilegedHelper {
   config: Config;
   readonly outside: Outside;
   readonly #host: Host;

@@ -13,7 +13,7 @@ import { resolveOnDisk } from '../../../storage/disk-facts.ts';
 import { launchOf, type ScriptProcess } from '../cgi/launch.ts';
 import { spawnThroughNode } from '../cgi/spawn-portable.ts';
 import { startFailure } from '../cgi/start-failure.ts';
-import { World } from '../handler/resolver.ts';
+import { Resolver } from '../handler/resolver.ts';
 import { joinHeaders } from '../protocols/node-exchange.ts';
 import { now } from '../support/clock.ts';
 import { ignore, Refusal } from '../support/errors.ts';
@@ -82,9 +82,9 @@ export class PrivilegedScripts {
     return outside ? (accountInFile(who) ?? outside(() => accountInFile(who))) : findAccount(who);
   };
 
-  readonly #worldOf = memoByIdentity(({ settings }: Plan) => {
+  readonly #resolverOf = memoByIdentity(({ settings }: Plan) => {
     const uncached = { ...settings, cacheFiles: 1, cacheMilliseconds: 0 };
-    return new World(uncached, { buckets: undefined, report: ignore, findAccount: this.#findAccount });
+    return new Resolver(uncached, { buckets: undefined, report: ignore, findAccount: this.#findAccount });
   });
 
   async #identityFor({ scriptUser, runScriptsAsOwner }: Policy, script: ScriptAction): Promise<Owner> {
@@ -108,7 +108,7 @@ export class PrivilegedScripts {
     this.#places += 1;
     try {
       const visit = new Visit({ ...request, headers: joinHeaders(circumstances.headers) }, plan);
-      const found = await this.#worldOf(plan).run(routeVisit(visit), now());
+      const found = await this.#resolverOf(plan).run(routeVisit(visit), now());
       if (found.kind !== 'cgi') throw new Refusal(500, 'the request leads to no script');
       const identity = await this.#identityFor(visit.policy, found);
       const script = visit.policy.runScriptsAsOwner ? pinToOwner(found, identity) : found;

@@ -8,15 +8,15 @@ import type { KeyRing } from '../certificates/key-ring.ts';
 import type { Exit } from '../cgi/launch.ts';
 import type { Purpose } from '../logs/logs.ts';
 import { linux } from '../system/linux.ts';
-import { keepFromChildren, openPassage } from '../system/passing.ts';
+import { keepFromChildren, openSocketPair } from '../system/passing.ts';
 import { type Answers, Channel, type Descriptor } from './channel.ts';
 import type { SignalAction, SignalMap } from './signals.ts';
 
 // The processes of a daemon, and what they may ask of each other.
 
-export type Role = 'background' | 'keeper' | 'worker';
+export type Role = 'background' | 'helper' | 'worker';
 
-const PASSAGE = 4;
+const SOCKET_PAIR = 4;
 /** Where a worker finds its listening sockets. */
 export const FIRST_LISTENER = 5;
 
@@ -55,7 +55,7 @@ export type Calls = {
   /** With the reason, if the start failed. */
   started: [string | undefined, undefined];
 
-  /** Of a keeper. */
+  /** Of a helper. */
   reread: [undefined, Loaded & { warnings: string[] }];
   adopt: [undefined, undefined];
   readKeys: [undefined, KeyRing];
@@ -95,7 +95,7 @@ export function startRole(
   }: { answers?: Answers<Calls>; listeners?: number[]; output?: 'inherit' | 'ignore' } = {},
 ): Child {
   const { spawn } = process.getBuiltinModule('node:child_process');
-  const [ours, theirs] = linux ? openPassage() : [];
+  const [ours, theirs] = linux ? openSocketPair() : [];
   const child = spawn(process.execPath, host.wordsFor(assignment.role), {
     stdio: ['ignore', output, output, 'ipc', theirs ?? 'ignore', ...listeners],
     // Signals from the terminal are for the first process to pass on.
@@ -119,6 +119,6 @@ export function startRole(
 
 export function linkToParent(): Link {
   if (!process.connected) throw new Error('this option is for the server to start its own processes with');
-  if (linux) keepFromChildren(PASSAGE);
-  return new Channel(process, linux && PASSAGE);
+  if (linux) keepFromChildren(SOCKET_PAIR);
+  return new Channel(process, linux && SOCKET_PAIR);
 }

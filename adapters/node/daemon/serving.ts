@@ -19,7 +19,7 @@ import { statisticsLine } from './statistics.ts';
 
 export interface Arrangement extends Options {
   identity: Identity | undefined;
-  keeper: Link | undefined;
+  helper: Link | undefined;
   /** What to write in the pid file, if this process is the one to. */
   pid: number | undefined;
   speaks: boolean;
@@ -65,11 +65,11 @@ export class Serving {
   #statisticsTimer: NodeJS.Timeout | undefined = undefined;
 
   constructor({ config }: Loaded, arrangement: Arrangement) {
-    const { echoErrors, debug, relay, keeper } = arrangement;
+    const { echoErrors, debug, relay, helper } = arrangement;
     this.#arrangement = arrangement;
     this.logs = new Logs({ echoErrors, debug, relay, openDescriptor: (...given) => this.#openLog(...given) });
     this.engine = new Engine(config, this.logs);
-    if (keeper && linux) this.engine.scripts.privileges = privilegesThrough(keeper, settingsOf(config));
+    if (helper && linux) this.engine.scripts.privileges = privilegesThrough(helper, settingsOf(config));
   }
 
   /** Binds as root, gives root up, and only then accepts. */
@@ -131,11 +131,11 @@ export class Serving {
   }
 
   async #openLog(destination: string, settings: Settings): Promise<number> {
-    const { keeper, identity } = this.#arrangement;
+    const { helper, identity } = this.#arrangement;
     const isFile = kindOfLog(destination) === 'file';
     if (!this.#isConfined && isFile) return openForWriting(logFileName(destination, settings), 'append', identity);
-    if (this.#isConfined && keeper && linux && (settings.openLogsEarly || !isFile)) {
-      return (await keeper.call('openLog', destination)).number;
+    if (this.#isConfined && helper && linux && (settings.openLogsEarly || !isFile)) {
+      return (await helper.call('openLog', destination)).number;
     }
     if (this.#isConfined && settings.openLogsEarly && settings.rootDirectory) {
       throw new Error(`cannot open ${destination} again from inside the chroot`);

@@ -31,7 +31,7 @@ function mayReopen(identity: Identity, path: string): boolean {
 }
 
 /** A second process costs memory, so there is one only if this one will be unable to do something. */
-function needsKeeper(host: Host, options: Options, config: Config, identity: Identity | undefined): boolean {
+function needsHelper(host: Host, options: Options, config: Config, identity: Identity | undefined): boolean {
   const settings = settingsOf(config);
   const { rootDirectory, stayRoot, openLogsEarly } = settings;
   if (!isRoot()) return false;
@@ -50,12 +50,12 @@ export async function runSingle(
   loaded: Loaded,
   identity: Identity | undefined,
 ): Promise<(action: SignalAction) => void> {
-  const child = needsKeeper(host, options, loaded.config, identity)
-    ? startRole(host, { ...options, config: loaded.config, keys: {}, role: 'keeper' })
+  const child = needsHelper(host, options, loaded.config, identity)
+    ? startRole(host, { ...options, config: loaded.config, keys: {}, role: 'helper' })
     : undefined;
   await child?.started;
-  const keeper = child?.link;
-  const serving = new Serving(loaded, { ...options, identity, keeper, pid: process.pid, speaks: true });
+  const helper = child?.link;
+  const serving = new Serving(loaded, { ...options, identity, helper, pid: process.pid, speaks: true });
   child?.process.on('exit', () =>
     serving.report('the privileged process has ended; what needs it fails until a restart'),
   );
@@ -63,12 +63,12 @@ export async function runSingle(
   const running = (): Config => serving.engine.plan.config;
   const reload = reloader({
     running,
-    reread: async () => keeper?.call('reread', undefined) ?? reread(host, options.source, running()),
-    readKeys: async () => keeper?.call('readKeys', undefined) ?? readKeys(running()),
+    reread: async () => helper?.call('reread', undefined) ?? reread(host, options.source, running()),
+    readKeys: async () => helper?.call('readKeys', undefined) ?? readKeys(running()),
     apply: async (next) => {
       const isNew = next.config !== running();
       await serving.reconfigure(next);
-      if (isNew) await keeper?.call('adopt', undefined);
+      if (isNew) await helper?.call('adopt', undefined);
     },
     report: (text) => serving.report(text),
   });

@@ -17,7 +17,7 @@ export interface Exchange {
   visit: Visit;
   started: number;
   connection: Connection;
-  outlet: Outlet;
+  writer: ResponseWriter;
   body: RequestBody | undefined;
   headers(): Header[];
   bytesRead(): number;
@@ -38,7 +38,7 @@ export function contentLengthOf(headers: Header[]): number | undefined {
 }
 
 /** Where a reply goes. A write settles when its bytes may be reused, and fails with `CLIENT_GONE` once they cannot go. */
-export abstract class Outlet {
+export abstract class ResponseWriter {
   /** 0 until a head has been given. */
   status = 0;
   contentLength: number | undefined = undefined;
@@ -75,7 +75,7 @@ export abstract class Outlet {
   abstract abort(): void;
   protected abstract setHead(headers: Header[], phrase: string): void;
 
-  /** Sends part of an open file without copying it, if this outlet can. Gives the bytes sent, or -1 if it cannot go on. */
+  /** Sends part of an open file without copying it, if this writer can. Gives the bytes sent, or -1 if it cannot go on. */
   sendFile: ((file: number, position: number, length: number) => number | Promise<number>) | undefined = undefined;
 
   clientEnded(): void {

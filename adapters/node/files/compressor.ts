@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import type { Coding, FileInfo } from '../../../core/routing/questions.ts';
-import { Gate } from '../support/concurrency-limit.ts';
+import { ConcurrencyLimit } from '../support/concurrency-limit.ts';
 import type { FileCache } from './cache.ts';
 
 const LARGEST_FILE = 8 * 1024 * 1024;
@@ -17,7 +17,7 @@ async function compress(bytes: Uint8Array, coding: Coding): Promise<Uint8Array> 
 
 /** Compresses on Node's threads, leaving two of them for other work. When it is busy, files go out as they are. */
 export class Compressor {
-  readonly #gate = new Gate('compressions', 2, 64);
+  readonly #limit = new ConcurrencyLimit('compressions', 2, 64);
   readonly #running = new Map<string, Promise<Uint8Array>>();
   readonly #cache: FileCache;
   readonly #largest: number;
@@ -33,8 +33,8 @@ export class Compressor {
   ): Uint8Array | Promise<Uint8Array> | undefined {
     const key = `${coding} ${info.version} ${path}`;
     const known = this.#cache.compressed(path, info, coding) ?? this.#running.get(key);
-    if (known || info.size > this.#largest || this.#gate.isFull) return known;
-    const work = this.#gate
+    if (known || info.size > this.#largest || this.#limit.isFull) return known;
+    const work = this.#limit
       .run(async () => {
         const content = await compress(await read(), coding);
         this.#cache.keepCompressed(path, info, coding, content);

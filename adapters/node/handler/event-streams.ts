@@ -1,7 +1,7 @@
 import { phraseOf } from '../../../core/response/phrases.ts';
 import type { Header } from '../../../core/response/reply.ts';
 import { utf8 } from '../../../core/text/names.ts';
-import type { Outlet } from '../exchange/response-writer.ts';
+import type { ResponseWriter } from '../exchange/response-writer.ts';
 import { ignore, Refusal } from '../support/errors.ts';
 import { LiveReload } from './live-reload.ts';
 import type { Prepared } from './prepare.ts';
@@ -30,23 +30,23 @@ export class EventStreams {
     for (const end of this.#ends) end();
   }
 
-  async send(outlet: Outlet): Promise<void> {
+  async send(writer: ResponseWriter): Promise<void> {
     let sending: Promise<void> = Promise.resolve();
     let queued = 0;
     const unsubscribe = this.#live.subscribe((text) => {
-      if (++queued > MOST_EVENTS_QUEUED) outlet.abort();
+      if (++queued > MOST_EVENTS_QUEUED) writer.abort();
       sending = sending
-        .then(() => outlet.write(utf8(text)))
+        .then(() => writer.write(utf8(text)))
         .catch(ignore)
         .finally(() => queued--);
     });
     if (!unsubscribe) throw new Refusal(503, 'too many pages are waiting for a live reload');
-    outlet.begin(200, HEADERS, phraseOf(200));
+    writer.begin(200, HEADERS, phraseOf(200));
     let end = ignore;
     await new Promise<void>((resolve) => {
-      outlet.onLeave = end = resolve;
+      writer.onLeave = end = resolve;
       this.#ends.add(end);
-      if (outlet.gone || outlet.halfClosed || !outlet.takesBody) resolve();
+      if (writer.gone || writer.halfClosed || !writer.takesBody) resolve();
     });
     this.#ends.delete(end);
     unsubscribe();

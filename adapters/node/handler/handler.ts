@@ -9,20 +9,20 @@ import type { Request } from '../../../core/routing/request.ts';
 import { Visit } from '../../../core/routing/visit.ts';
 import { messageOf } from '../../../storage/storage.ts';
 import type { Scripts } from '../cgi/scripts.ts';
-import { contentLengthOf, type Exchange, type Outlet } from '../exchange/response-writer.ts';
+import { contentLengthOf, type Exchange, type ResponseWriter } from '../exchange/response-writer.ts';
 import type { Logs } from '../logs/logs.ts';
 import { now } from '../support/clock.ts';
 import { CLIENT_GONE, Refusal } from '../support/errors.ts';
 import { EventStreams } from './event-streams.ts';
 import { inMemory, type Prepared, prepare, refusalFor, refuse } from './prepare.ts';
-import type { World } from './resolver.ts';
+import type { Resolver } from './resolver.ts';
 import { sendBody, sendBytes } from './send-body.ts';
 
 /** Over all the listings that are being sent, since a slow reader keeps its entries in memory. */
 const MOST_ENTRIES_HELD = 1_000_000;
 
 export interface Provisions {
-  world: World;
+  resolver: Resolver;
   logs: Logs;
   scripts: Scripts;
   statistics(): Promise<Statistics>;
@@ -30,7 +30,7 @@ export interface Provisions {
 
 /** Carries out requests for both lanes. */
 export class Handler {
-  world: World;
+  resolver: Resolver;
   throttles = new Throttles([], 1);
   requests = 0;
   pipelined = 0;
@@ -46,7 +46,7 @@ export class Handler {
 
   constructor(provisions: Provisions) {
     this.#provisions = provisions;
-    this.world = provisions.world;
+    this.resolver = provisions.resolver;
     this.#logs = provisions.logs;
   }
 
@@ -55,7 +55,7 @@ export class Handler {
   }
 
   prepare(visit: Visit, time: number): Prepared | Promise<Prepared> {
-    return prepare(this.world, visit, time);
+    return prepare(this.resolver, visit, time);
   }
 
   /** For a reply that a lane has written itself, in one piece. */
@@ -76,17 +76,17 @@ export class Handler {
 
   /** Settles when the reply is out or given up, and never fails. */
   async serve(exchange: Exchange, preparing: Prepared | Promise<Prepared>): Promise<void> {
-    const { outlet } = exchange;
+    const { writer } = exchange;
     this.underWay += 1;
     let prepared = preparing instanceof Promise ? await preparing : preparing;
     exchange.visit = prepared.visit;
     try {
       await this.#deliver(exchange, prepared);
-      await outlet.end();
+      await writer.end();
     } catch (error) {
       prepared = (await this.#recover(exchange, error)) ?? prepared;
     }
-    const { status, contentLength = 0, bodyBytes, bytesWritten } = outlet;
+    const { status, contentLength = 0, bodyBytes, bytesWritten } = writer;
     this.underWay -= 1;
     this.#count(prepared, status, bytesWritten);
     if (!this.#logs.wantsRequests) return;
@@ -108,19 +108,19 @@ export class Handler {
     if (prepared.visit.policy.liveReload) this.eventStreams.noteServed(prepared, status);
   }
 
-  async #recover({ visit, outlet }: Exchange, error: unknown): Promise<Prepared | undefined> {
+  async #recover({ visit, writer }: Exchange, error: unknown): Promise<Prepared | undefined> {
     const isClients = error === CLIENT_GONE || (error instanceof Refusal && error.status < 500);
     if (!isClients) this.#logs.error(messageOf(error));
-    if (outlet.gone || outlet.status !== 0 || error === CLIENT_GONE) {
-      outlet.abort();
+    if (writer.gone || writer.status !== 0 || error === CLIENT_GONE) {
+      writer.abort();
       return undefined;
     }
     const refusal = refuse(visit, refusalFor(error));
     try {
-      await this.#send(outlet, refusal);
-      await outlet.end();
+      await this.#send(writer, refusal);
+      await writer.end();
     } catch {
-      outlet.abort();
+      writer.abort();
     }
     return refusal;
   }
@@ -138,8 +138,8 @@ export class Handler {
     this.#entriesHeld += entries;
     try {
       if (typeof place === 'string') {
-        this.world.report(place);
-        await this.#send(exchange.outlet, refuse(visit, deny(503, place)));
+        this.resolver.report(place);
+        await this.#send(exchange.writer, refuse(visit, deny(503, place)));
       } else if (entries > 0 && this.#entriesHeld > MOST_ENTRIES_HELD) {
         throw new Refusal(503, 'too many large listings are being sent');
       } else await this.#carryOut(exchange, prepared, place);
@@ -152,16 +152,16 @@ export class Handler {
 
   async #carryOut(exchange: Exchange, prepared: Prepared, sender: Sender | undefined): Promise<void> {
     const { visit, decision } = prepared;
-    if (prepared.reply) return this.#send(exchange.outlet, prepared, sender);
-    if (decision.kind === 'cgi') return this.#provisions.scripts.run(exchange, decision, this.world.cache, sender);
-    if (decision.kind !== 'status') return this.eventStreams.send(exchange.outlet);
+    if (prepared.reply) return this.#send(exchange.writer, prepared, sender);
+    if (decision.kind === 'cgi') return this.#provisions.scripts.run(exchange, decision, this.resolver.cache, sender);
+    if (decision.kind !== 'status') return this.eventStreams.send(exchange.writer);
     const reply = statusReply(visit, decision.format, await this.#provisions.statistics(), now());
-    return this.#send(exchange.outlet, inMemory(visit, decision, reply));
+    return this.#send(exchange.writer, inMemory(visit, decision, reply));
   }
 
-  #send(outlet: Outlet, { reply, content, source }: Prepared, sender?: Sender): Promise<void> | undefined {
+  #send(writer: ResponseWriter, { reply, content, source }: Prepared, sender?: Sender): Promise<void> | undefined {
     if (!reply) return undefined;
-    outlet.begin(reply.status, reply.headers, phraseOf(reply.status));
-    return content ? sendBytes(outlet, content, sender) : sendBody(outlet, reply.body, source, sender);
+    writer.begin(reply.status, reply.headers, phraseOf(reply.status));
+    return content ? sendBytes(writer, content, sender) : sendBody(writer, reply.body, source, sender);
   }
 }

@@ -10,7 +10,7 @@ import { openInBucket } from '../files/bucket-source.ts';
 import type { Source } from '../files/open-file.ts';
 import { now } from '../support/clock.ts';
 import { Refusal } from '../support/errors.ts';
-import type { World } from './resolver.ts';
+import type { Resolver } from './resolver.ts';
 
 // From a request to a reply whose body is at hand, without a pause wherever that can be.
 
@@ -35,7 +35,7 @@ function assemble({ parts }: FileBody, whole: Uint8Array): Uint8Array {
   );
 }
 
-function openBody(world: World, visit: Visit, decision: Decision, time: number): Prepared | Promise<Prepared> {
+function openBody(resolver: Resolver, visit: Visit, decision: Decision, time: number): Prepared | Promise<Prepared> {
   const prepared: Prepared = { visit, decision, reply: undefined, content: undefined, source: undefined };
   const { kind } = decision;
   const runs = kind === 'cgi' && !isBucketPath(decision.path);
@@ -48,11 +48,11 @@ function openBody(world: World, visit: Visit, decision: Decision, time: number):
   else if (body.kind === 'file' && body.info.size === 0) prepared.content = assemble(body, EMPTY);
   else if (isBucketPath(body.path)) {
     const first = body.kind === 'file' ? body.parts.find((part): part is Span => 'start' in part) : undefined;
-    const opening = openInBucket(world.buckets, body.path, body.info, first ?? { start: 0, length: body.info.size });
+    const opening = openInBucket(resolver.buckets, body.path, body.info, first ?? { start: 0, length: body.info.size });
     return opening.then((source) => ({ ...prepared, source }));
   } else if (body.kind === 'file' && body.info.size <= visit.plan.settings.cacheFileSize) {
-    prepared.content = assemble(body, world.cache.content(body.path, body.info));
-  } else prepared.source = world.cache.open(body.path, body.info);
+    prepared.content = assemble(body, resolver.cache.content(body.path, body.info));
+  } else prepared.source = resolver.cache.open(body.path, body.info);
   return prepared;
 }
 
@@ -74,27 +74,27 @@ export function refuse(visit: Visit, decision: DenyAction): Prepared {
   return inMemory(visit, decision, respondTo(visit, decision, now()));
 }
 
-function recover(world: World, visit: Visit, error: unknown, attempt: number): Prepared | Promise<Prepared> {
-  world.cache.expire();
+function recover(resolver: Resolver, visit: Visit, error: unknown, attempt: number): Prepared | Promise<Prepared> {
+  resolver.cache.expire();
   if (error instanceof FileChanged && attempt < MOST_ATTEMPTS) {
-    return prepare(world, new Visit(visit.request, visit.plan, visit.trace), now(), attempt + 1);
+    return prepare(resolver, new Visit(visit.request, visit.plan, visit.trace), now(), attempt + 1);
   }
-  if (EXHAUSTED.includes(errorCode(error))) world.cache.closeDescriptors();
+  if (EXHAUSTED.includes(errorCode(error))) resolver.cache.closeDescriptors();
   const refusal = refusalFor(error);
-  world.report(refusal.reason);
+  resolver.report(refusal.reason);
   return refuse(visit, refusal);
 }
 
 /** Never fails: a fault becomes a refusal. A file that changes under it is routed afresh. */
-export function prepare(world: World, visit: Visit, time: number, attempt = 1): Prepared | Promise<Prepared> {
+export function prepare(resolver: Resolver, visit: Visit, time: number, attempt = 1): Prepared | Promise<Prepared> {
   try {
-    const decision = world.run(routeVisit(visit), time);
+    const decision = resolver.run(routeVisit(visit), time);
     const prepared =
       decision instanceof Promise
-        ? decision.then((late) => openBody(world, visit, late, now()))
-        : openBody(world, visit, decision, time);
-    return prepared instanceof Promise ? prepared.catch((error) => recover(world, visit, error, attempt)) : prepared;
+        ? decision.then((late) => openBody(resolver, visit, late, now()))
+        : openBody(resolver, visit, decision, time);
+    return prepared instanceof Promise ? prepared.catch((error) => recover(resolver, visit, error, attempt)) : prepared;
   } catch (error) {
-    return recover(world, visit, error, attempt);
+    return recover(resolver, visit, error, attempt);
   }
 }

@@ -11,7 +11,7 @@ import { Compressor } from '../files/compressor.ts';
 import { readStart } from '../files/open-file.ts';
 import { Verifier } from '../passwords/verifier.ts';
 import { now } from '../support/clock.ts';
-import { Gate } from '../support/concurrency-limit.ts';
+import { ConcurrencyLimit } from '../support/concurrency-limit.ts';
 import { findAccount } from '../system/users.ts';
 
 const USER_NAME = /^\w[\w.@-]{0,63}$/;
@@ -20,8 +20,8 @@ const HOME_MILLISECONDS = 5000;
 const REPORT_MILLISECONDS = 60_000;
 
 const verifier = new Verifier();
-const listings = new Gate('directory listings', 4, 256);
-const accounts = new Gate('look-ups of users', 1, 256);
+const listings = new ConcurrencyLimit('directory listings', 4, 256);
+const accounts = new ConcurrencyLimit('look-ups of users', 1, 256);
 
 export interface Surroundings {
   report(message: string): void;
@@ -31,7 +31,7 @@ export interface Surroundings {
 }
 
 /** Answers the router's questions: at once where the cache or the disk can, and else with a promise. */
-export class World {
+export class Resolver {
   readonly cache: FileCache;
   readonly #compressor: Compressor;
   readonly #surroundings: Surroundings;

@@ -2,7 +2,7 @@ import { pipeline, Readable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Sender } from '../../../core/limits/throttles.ts';
 import type { Body, Span } from '../../../core/response/reply.ts';
-import type { Outlet } from '../exchange/response-writer.ts';
+import type { ResponseWriter } from '../exchange/response-writer.ts';
 import { OpenFile, type Source } from '../files/open-file.ts';
 import { ignore } from '../support/errors.ts';
 
@@ -10,25 +10,25 @@ import { ignore } from '../support/errors.ts';
 export const BURST_BYTES = 2 * 1024 * 1024;
 const GUNZIP_PIECE_BYTES = 16 * 1024;
 
-export async function sendBytes(outlet: Outlet, bytes: Uint8Array, sender: Sender | undefined): Promise<void> {
+export async function sendBytes(writer: ResponseWriter, bytes: Uint8Array, sender: Sender | undefined): Promise<void> {
   // Timeout is renewed by each write, so a large body must be many.
   for (let at = 0; at < bytes.length; ) {
-    const piece = bytes.subarray(at, at + Math.min(outlet.pieceBytes, sender?.pieceSize ?? bytes.length));
+    const piece = bytes.subarray(at, at + Math.min(writer.pieceBytes, sender?.pieceSize ?? bytes.length));
     const delay = sender?.book(piece.length, performance.now());
     if (delay) {
-      await outlet.flush();
+      await writer.flush();
       await sleep(delay);
     }
-    await outlet.write(piece);
+    await writer.write(piece);
     sender?.count(piece.length, performance.now());
     at += piece.length;
   }
 }
 
 /** Gives how much went. If that is not all, plain reads either go on or find out what is wrong. */
-async function sendWithoutCopying(outlet: Outlet, file: OpenFile, { start, length }: Span): Promise<number> {
+async function sendWithoutCopying(writer: ResponseWriter, file: OpenFile, { start, length }: Span): Promise<number> {
   for (let done = 0; ; ) {
-    const sent = (await outlet.sendFile?.(file.descriptor, start + done, Math.min(BURST_BYTES, length - done))) ?? -1;
+    const sent = (await writer.sendFile?.(file.descriptor, start + done, Math.min(BURST_BYTES, length - done))) ?? -1;
     done += Math.max(0, sent);
     if (sent < 0 || done === length) return done;
     if (sent === BURST_BYTES) await nextTurn();
@@ -36,25 +36,25 @@ async function sendWithoutCopying(outlet: Outlet, file: OpenFile, { start, lengt
   }
 }
 
-async function sendSpan(outlet: Outlet, source: Source, span: Span, sender?: Sender): Promise<void> {
-  const done = !sender && source instanceof OpenFile ? await sendWithoutCopying(outlet, source, span) : 0;
+async function sendSpan(writer: ResponseWriter, source: Source, span: Span, sender?: Sender): Promise<void> {
+  const done = !sender && source instanceof OpenFile ? await sendWithoutCopying(writer, source, span) : 0;
   if (done === span.length) return;
   const rest = { start: span.start + done, length: span.length - done };
-  for await (const piece of source.pieces(rest, outlet.pieceBytes)) await sendBytes(outlet, piece, sender);
+  for await (const piece of source.pieces(rest, writer.pieceBytes)) await sendBytes(writer, piece, sender);
 }
 
 async function* copies(pieces: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
   for await (const piece of pieces) yield new Uint8Array(piece);
 }
 
-async function sendUnpacked(outlet: Outlet, source: Source, size: number, sender?: Sender): Promise<void> {
+async function sendUnpacked(writer: ResponseWriter, source: Source, size: number, sender?: Sender): Promise<void> {
   const packed = Readable.from(copies(source.pieces({ start: 0, length: size }, GUNZIP_PIECE_BYTES)), {
     highWaterMark: 1,
   });
   const gunzip = process.getBuiltinModule('node:zlib').createGunzip({ chunkSize: GUNZIP_PIECE_BYTES });
   const stopped = new Promise((resolve) => packed.on('close', resolve));
   try {
-    for await (const piece of pipeline(packed, gunzip, ignore)) await sendBytes(outlet, piece, sender);
+    for await (const piece of pipeline(packed, gunzip, ignore)) await sendBytes(writer, piece, sender);
   } finally {
     // A read may still be under way, and its descriptor must outlive it.
     packed.destroy();
@@ -63,16 +63,16 @@ async function sendUnpacked(outlet: Outlet, source: Source, size: number, sender
 }
 
 /** For bodies that are not in memory. */
-export async function sendBody(outlet: Outlet, body: Body, source?: Source, sender?: Sender): Promise<void> {
+export async function sendBody(writer: ResponseWriter, body: Body, source?: Source, sender?: Sender): Promise<void> {
   if (body.kind === 'pieces') {
     for (const piece of body.pieces) {
-      await sendBytes(outlet, piece, sender);
+      await sendBytes(writer, piece, sender);
       await nextTurn();
     }
-  } else if (body.kind === 'gunzip' && source) await sendUnpacked(outlet, source, body.info.size, sender);
+  } else if (body.kind === 'gunzip' && source) await sendUnpacked(writer, source, body.info.size, sender);
   else if (body.kind === 'file' && source) {
     for (const part of body.parts) {
-      await (part instanceof Uint8Array ? sendBytes(outlet, part, sender) : sendSpan(outlet, source, part, sender));
+      await (part instanceof Uint8Array ? sendBytes(writer, part, sender) : sendSpan(writer, source, part, sender));
     }
   }
 }

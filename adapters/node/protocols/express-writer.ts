@@ -1,9 +1,9 @@
 import type { Header } from '../../../core/response/reply.ts';
-import { Outlet } from '../exchange/response-writer.ts';
+import { ResponseWriter } from '../exchange/response-writer.ts';
 import { now } from '../support/clock.ts';
 import { CLIENT_GONE } from '../support/errors.ts';
 import type { Connection } from '../transport/connections.ts';
-import { OUTPUT, type Wire } from '../transport/transport.ts';
+import { OUTPUT, type Transport } from '../transport/transport.ts';
 import { headEndBytes, headStart } from './head.ts';
 import type { PlainRequest } from './recognise.ts';
 
@@ -11,16 +11,16 @@ import type { PlainRequest } from './recognise.ts';
 const LARGEST_COPY = 16 * 1024;
 const NOTHING = new Uint8Array(0);
 
-/** What has gone out of a reply that was begun without an outlet. */
+/** What has gone out of a reply that was begun without an writer. */
 export interface Begun {
   headBytes: number;
   bodyBytes: number;
 }
 
-/** A reply on the wire that takes more than one write. */
-export class ExpressOutlet extends Outlet {
+/** A reply on the transport that takes more than one write. */
+export class ExpressWriter extends ResponseWriter {
   keepAlive: boolean;
-  readonly #wire: Wire;
+  readonly #transport: Transport;
   readonly #connection: Connection;
   readonly #knowsChunks: boolean;
   #chunked = false;
@@ -29,15 +29,15 @@ export class ExpressOutlet extends Outlet {
   #written = 0;
   #blocked: { resolve(): void; reject(error: Error): void } | undefined = undefined;
 
-  constructor(wire: Wire, connection: Connection, request: PlainRequest, keepAlive: boolean, begun?: Begun) {
+  constructor(transport: Transport, connection: Connection, request: PlainRequest, keepAlive: boolean, begun?: Begun) {
     super(request.method);
-    this.#wire = wire;
+    this.#transport = transport;
     this.#connection = connection;
     this.#knowsChunks = request.version === '1.1';
     this.keepAlive = keepAlive;
     this.bodyBytes = begun?.bodyBytes ?? 0;
     this.#written = (begun?.headBytes ?? 0) + this.bodyBytes;
-    if (wire.sendFile) this.sendFile = this.#sendFile;
+    if (transport.sendFile) this.sendFile = this.#sendFile;
   }
 
   get bytesWritten(): number {
@@ -48,7 +48,7 @@ export class ExpressOutlet extends Outlet {
     if (this.#written > 0) return;
     const unframed = this.takesBody && this.contentLength === undefined;
     this.#chunked = unframed && this.#knowsChunks;
-    if ((unframed && !this.#chunked) || !this.#connection.entrance.open) this.keepAlive = false;
+    if ((unframed && !this.#chunked) || !this.#connection.binding.open) this.keepAlive = false;
     const framed: Header[] = this.#chunked ? [...headers, ['Transfer-Encoding', 'chunked']] : headers;
     const end = headEndBytes(this.keepAlive, this.#connection.settings, now());
     this.#pending = headStart(this.status, phrase, framed) + end.toString('latin1');
@@ -79,7 +79,7 @@ export class ExpressOutlet extends Outlet {
   }
 
   abort(): void {
-    if (this.status !== 0 && !this.#chunked && this.contentLength === undefined) this.#wire.reset();
+    if (this.status !== 0 && !this.#chunked && this.contentLength === undefined) this.#transport.reset();
     this.#connection.destroy();
   }
 
@@ -115,22 +115,24 @@ export class ExpressOutlet extends Outlet {
     if (before) buffer.write(before, 0, 'latin1');
     buffer.set(bytes, before.length);
     if (after) buffer.write(after, length - after.length, 'latin1');
-    return (fits ? this.#wire.writeOutput(length, more) : this.#wire.write(buffer)) ? undefined : this.#wait();
+    return (fits ? this.#transport.writeOutput(length, more) : this.#transport.write(buffer))
+      ? undefined
+      : this.#wait();
   }
 
   async #writeLarge(bytes: Uint8Array, after: string): Promise<void> {
     await this.#copyOut(NOTHING, '', true);
     if (this.gone) throw CLIENT_GONE;
     this.#written += bytes.length;
-    if (!this.#wire.write(bytes)) await this.#wait();
+    if (!this.#transport.write(bytes)) await this.#wait();
     await this.#copyOut(NOTHING, after, false);
   }
 
   #sendFile(file: number, position: number, length: number): number | Promise<number> {
-    const waiting = this.#wire.isBlocked ? this.#wait() : this.#copyOut(NOTHING, '', true);
+    const waiting = this.#transport.isBlocked ? this.#wait() : this.#copyOut(NOTHING, '', true);
     if (waiting) return waiting.then(() => 0);
     if (this.gone) throw CLIENT_GONE;
-    const sent = this.#wire.sendFile?.(file, position, length) ?? -1;
+    const sent = this.#transport.sendFile?.(file, position, length) ?? -1;
     this.bodyBytes += Math.max(0, sent);
     this.#written += Math.max(0, sent);
     return sent;

@@ -7,30 +7,30 @@ import type { Prepared } from '../handler/prepare.ts';
 import { BURST_BYTES } from '../handler/send-body.ts';
 import { now } from '../support/clock.ts';
 import { type Connection, type Driver, LINGER_SECONDS } from '../transport/connections.ts';
-import { OUTPUT, type Wire, type WireUser } from '../transport/transport.ts';
-import { type Begun, ExpressOutlet } from './express-writer.ts';
+import { OUTPUT, type Protocol, type Transport } from '../transport/transport.ts';
+import { type Begun, ExpressWriter } from './express-writer.ts';
 import { headEndBytes, headStartBytes } from './head.ts';
 import { type PlainRequest, recognise } from './recognise.ts';
 
 export type HandOver = (connection: Connection, socket: Socket, unread: Buffer) => void;
 
-/** Serves a connection's plain requests straight from the wire, until one comes that is not plain. */
-export class ExpressLane implements WireUser, Driver {
-  readonly #wire: Wire;
+/** Serves a connection's plain requests straight from the transport, until one comes that is not plain. */
+export class ExpressLane implements Protocol, Driver {
+  readonly #transport: Transport;
   readonly #connection: Connection;
   readonly #handler: Handler;
   readonly #handOver: HandOver;
   /** What came while a reply was going out. Reading pauses until it is used. */
   #unread: Buffer | undefined = undefined;
   #cut: Buffer | undefined = undefined;
-  #outlet: ExpressOutlet | undefined = undefined;
+  #writer: ExpressWriter | undefined = undefined;
   #keepAlive = true;
   /** The client has said that no request follows. */
   #finished = false;
   #ended = false;
 
-  constructor(wire: Wire, connection: Connection, handler: Handler, handOver: HandOver) {
-    this.#wire = wire;
+  constructor(transport: Transport, connection: Connection, handler: Handler, handOver: HandOver) {
+    this.#transport = transport;
     this.#connection = connection;
     this.#handler = handler;
     this.#handOver = handOver;
@@ -45,26 +45,26 @@ export class ExpressLane implements WireUser, Driver {
 
   ended(): void {
     this.#ended = true;
-    if (this.#connection.state === 'busy') this.#outlet?.clientEnded();
+    if (this.#connection.state === 'busy') this.#writer?.clientEnded();
     else this.#close();
   }
 
   drained(): void {
-    if (this.#outlet) this.#outlet.drained();
+    if (this.#writer) this.#writer.drained();
     else this.#next();
   }
 
   closed(): void {
     this.#connection.closed();
-    this.#outlet?.clientLeft();
+    this.#writer?.clientLeft();
   }
 
   timedOut(): void {
-    this.#wire.destroy();
+    this.#transport.destroy();
   }
 
   destroy(): void {
-    this.#wire.destroy();
+    this.#transport.destroy();
     this.closed();
   }
 
@@ -85,20 +85,20 @@ export class ExpressLane implements WireUser, Driver {
     }
     if (at === length || connection.state !== 'busy') return;
     this.#unread = Buffer.concat([this.#unread ?? new Uint8Array(0), buffer.subarray(at, length)]);
-    this.#wire.pause();
+    this.#transport.pause();
   }
 
   /** A long pipeline is cut wherever a read ends, so a request at its end gets one more read to be whole. */
   #setAside(rest: Buffer, isPipelined: boolean): void {
     if (isPipelined && !rest.includes('\n\r\n') && !rest.includes('\n\n')) this.#cut = rest;
-    else this.#handOver(this.#connection, this.#wire.detach(), rest);
+    else this.#handOver(this.#connection, this.#transport.detach(), rest);
   }
 
   #answer(request: PlainRequest): void {
     const connection = this.#connection;
     const started = now();
     this.#keepAlive = connection.beginRequest() && request.keepAlive;
-    const visit = this.#handler.visit(request, connection.entrance.plan);
+    const visit = this.#handler.visit(request, connection.binding.plan);
     const prepared = this.#handler.prepare(visit, started);
     if (!(prepared instanceof Promise) && prepared.reply && !visit.throttles) {
       const { reply, content, source } = prepared;
@@ -129,7 +129,7 @@ export class ExpressLane implements WireUser, Driver {
     const headBytes = this.#placeHead(prepared, reply, content.length, started);
     if (headBytes === 0) return false;
     OUTPUT.buffer.set(content, headBytes);
-    const isOut = this.#wire.writeOutput(headBytes + content.length, !this.#keepAlive);
+    const isOut = this.#transport.writeOutput(headBytes + content.length, !this.#keepAlive);
     this.#handler.sentAtOnce(prepared, reply, started, request.size, headBytes, content.length);
     if (isOut) this.#next();
     else this.#connection.allow(this.#connection.settings.timeout);
@@ -141,10 +141,10 @@ export class ExpressLane implements WireUser, Driver {
     const { body } = reply;
     const span = body.kind === 'file' && body.parts.length === 1 ? body.parts[0] : undefined;
     if (body.kind !== 'file' || !span || span instanceof Uint8Array || span.length > BURST_BYTES) return false;
-    const headBytes = this.#wire.sendFile ? this.#placeHead(prepared, reply, 0, started) : 0;
+    const headBytes = this.#transport.sendFile ? this.#placeHead(prepared, reply, 0, started) : 0;
     if (headBytes === 0) return false;
-    const isHeadOut = this.#wire.writeOutput(headBytes, true);
-    const sent = isHeadOut ? Math.max(0, this.#wire.sendFile?.(file.descriptor, span.start, span.length) ?? 0) : 0;
+    const isHeadOut = this.#transport.writeOutput(headBytes, true);
+    const sent = isHeadOut ? Math.max(0, this.#transport.sendFile?.(file.descriptor, span.start, span.length) ?? 0) : 0;
     if (sent === span.length) {
       file.release();
       this.#handler.sentAtOnce(prepared, reply, started, request.size, headBytes, sent);
@@ -164,15 +164,15 @@ export class ExpressLane implements WireUser, Driver {
     begun?: Begun,
   ): void {
     const connection = this.#connection;
-    const outlet = new ExpressOutlet(this.#wire, connection, request, this.#keepAlive, begun);
-    this.#outlet = outlet;
-    if (this.#ended) outlet.clientEnded();
-    if (connection.state === 'closed') outlet.clientLeft();
+    const writer = new ExpressWriter(this.#transport, connection, request, this.#keepAlive, begun);
+    this.#writer = writer;
+    if (this.#ended) writer.clientEnded();
+    if (connection.state === 'closed') writer.clientLeft();
     const headers = (): ReturnType<PlainRequest['list']> => request.list();
-    const exchange = { visit, started, connection, outlet, body: undefined, headers, bytesRead: () => request.size };
+    const exchange = { visit, started, connection, writer, body: undefined, headers, bytesRead: () => request.size };
     void this.#handler.serve(exchange, prepared).then(() => {
-      this.#outlet = undefined;
-      this.#keepAlive = outlet.keepAlive;
+      this.#writer = undefined;
+      this.#keepAlive = writer.keepAlive;
       this.#next();
     });
   }
@@ -183,19 +183,19 @@ export class ExpressLane implements WireUser, Driver {
     const unread = this.#unread;
     if (connection.state !== 'busy') return;
     this.#unread = undefined;
-    if (unread) this.#wire.resume();
+    if (unread) this.#transport.resume();
     if (this.#keepAlive && (unread || !this.#ended)) {
       connection.awaitRequest();
       if (unread) this.#take(unread, unread.length, true);
     } else if (this.#ended || (this.#finished && !unread)) this.#close();
     else {
       connection.beginClosing(LINGER_SECONDS);
-      this.#wire.shutDown();
+      this.#transport.shutDown();
     }
   }
 
   #close(): void {
     this.#connection.beginClosing(this.#connection.settings.timeout);
-    this.#wire.close();
+    this.#transport.close();
   }
 }

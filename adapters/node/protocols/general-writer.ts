@@ -6,10 +6,10 @@ import { now } from '../support/clock.ts';
 import type { Connection } from '../transport/connections.ts';
 import { resetSocket } from '../transport/socket-transport.ts';
 import { headerLines, headStart } from './head.ts';
-import { StreamOutlet } from './stream-writer.ts';
+import { StreamWriter } from './stream-writer.ts';
 
 /** A reply through node:http; or, for a request that it refused and for nph- scripts, straight to the socket. */
-export class GeneralOutlet extends StreamOutlet {
+export class GeneralWriter extends StreamWriter {
   keepAlive = false;
   readonly #connection: Connection;
   readonly #socket: Socket;
@@ -39,7 +39,7 @@ export class GeneralOutlet extends StreamOutlet {
     const response = this.#response;
     const unframed = this.takesBody && this.contentLength === undefined;
     const chunked = unframed && response?.req.httpVersion === '1.1';
-    this.keepAlive = (chunked || !unframed) && this.#connection.entrance.open && this.#mayKeepAlive();
+    this.keepAlive = (chunked || !unframed) && this.#connection.binding.open && this.#mayKeepAlive();
     const framed: Header[] = chunked ? [...headers, ['Transfer-Encoding', 'chunked']] : headers;
     const last = connectionHeaders(this.keepAlive, this.#connection.settings, now());
     if (this.gone) return;

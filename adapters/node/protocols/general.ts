@@ -6,7 +6,7 @@ import type { RequestBody } from '../exchange/response-writer.ts';
 import type { Handler } from '../handler/handler.ts';
 import { ignore, Refusal } from '../support/errors.ts';
 import { type Connection, type Driver, LINGER_SECONDS } from '../transport/connections.ts';
-import { GeneralOutlet } from './general-writer.ts';
+import { GeneralWriter } from './general-writer.ts';
 import { headersOf, headOf, serveArrival, usualSize } from './node-exchange.ts';
 
 const MOST_PIPELINED = 128;
@@ -24,7 +24,7 @@ const lanes = new WeakMap<object, GeneralLane>();
 let parser: Server | undefined;
 let pipelinedInAll = 0;
 
-function screenFraming({ httpVersion, headers }: IncomingMessage): DenyAction | undefined {
+function checkFraming({ httpVersion, headers }: IncomingMessage): DenyAction | undefined {
   if (httpVersion !== '1.1' && httpVersion !== '1.0')
     return deny(httpVersion === '0.9' ? 400 : 505, `HTTP/${httpVersion}`);
   const coding = headers['transfer-encoding'];
@@ -67,7 +67,7 @@ export class GeneralLane implements Driver {
   readonly #socket: Socket;
   readonly #handler: Handler;
   readonly #queue: Turn[] = [];
-  #current: { request: IncomingMessage | undefined; outlet: GeneralOutlet } | undefined = undefined;
+  #current: { request: IncomingMessage | undefined; writer: GeneralWriter } | undefined = undefined;
   #latest: IncomingMessage | undefined = undefined;
   /** The request whose body could not be parsed. */
   #broken: IncomingMessage | undefined = undefined;
@@ -88,7 +88,7 @@ export class GeneralLane implements Driver {
     socket.on('error', ignore).on('close', () => this.destroy());
     // Node would close at once after the last reply, and a client that is still sending would lose it.
     socket.destroySoon = ignore;
-    socket.on('end', () => this.#current?.outlet.clientEnded());
+    socket.on('end', () => this.#current?.writer.clientEnded());
     if (SIMPLE_REQUEST.test(unread.toString('latin1', 0, 1024))) this.refuse(deny(400, 'HTTP/0.9'));
     else {
       parser ??= makeParser();
@@ -107,7 +107,7 @@ export class GeneralLane implements Driver {
       return;
     }
     const crowded = this.#queue.length === MOST_PIPELINED ? deny(429, 'too many pipelined requests') : undefined;
-    this.#queue.push({ request, response, refusal: crowded ?? screenFraming(request) });
+    this.#queue.push({ request, response, refusal: crowded ?? checkFraming(request) });
     pipelinedInAll += 1;
     if (this.#current) this.#handler.pipelined += 1;
     else void this.#serveAll();
@@ -143,7 +143,7 @@ export class GeneralLane implements Driver {
     pipelinedInAll -= this.#queue.splice(0).length + this.#dropped;
     this.#dropped = 0;
     this.#connection.closed();
-    this.#current?.outlet.clientLeft();
+    this.#current?.writer.clientLeft();
   }
 
   #overflow(): void {
@@ -182,9 +182,9 @@ export class GeneralLane implements Driver {
     let waitsForLeave = request?.httpVersion === '1.1' && request.headers.expect !== undefined;
     const mayKeepAlive = (): boolean =>
       allowed && (!hasBody || request?.complete || (!waitsForLeave && length <= LARGEST_BODY_TO_SKIP));
-    const outlet = new GeneralOutlet(this.#connection, this.#socket, response, mayKeepAlive);
-    this.#current = { request, outlet };
-    if (this.#socket.readableEnded) outlet.clientEnded();
+    const writer = new GeneralWriter(this.#connection, this.#socket, response, mayKeepAlive);
+    this.#current = { request, writer };
+    if (this.#socket.readableEnded) writer.clientEnded();
     const head = request ? headOf(request) : { method: '', target: '', version: '' };
     const headers = request ? headersOf(request) : [];
     const body: RequestBody | undefined =
@@ -204,10 +204,10 @@ export class GeneralLane implements Driver {
       counted ??= this.#account(usualSize(head, headers) + (length || 0));
       return counted;
     };
-    await serveArrival(this.#handler, this.#connection, { head, headers, body, outlet, bytesRead, refusal });
+    await serveArrival(this.#handler, this.#connection, { head, headers, body, writer, bytesRead, refusal });
     bytesRead();
     request?.unpipe().resume();
-    return outlet.keepAlive;
+    return writer.keepAlive;
   }
 
   /** All the input so far belongs to this request, unless later ones came with it. */

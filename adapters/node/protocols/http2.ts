@@ -8,7 +8,7 @@ import { now } from '../support/clock.ts';
 import { ignore } from '../support/errors.ts';
 import { type Connection, type Driver, LINGER_SECONDS } from '../transport/connections.ts';
 import { headersOf, headOf, MOST_HEADERS, serveArrival, usualSize } from './node-exchange.ts';
-import { StreamOutlet } from './stream-writer.ts';
+import { StreamWriter } from './stream-writer.ts';
 
 const MOST_STREAMS = 100;
 /** All streams together may number NumConnections; past that, a connection still gets this many. */
@@ -21,7 +21,7 @@ const FOR_HTTP1_ONLY = ['keep-alive', 'proxy-connection', 'te', 'http2-settings'
 
 let workingInAll = 0;
 
-class Http2Outlet extends StreamOutlet {
+class Http2Writer extends StreamWriter {
   readonly #stream: ServerHttp2Stream;
   override pieceBytes = PIECE_BYTES;
   #headBytes = 0;
@@ -72,7 +72,7 @@ class Http2Outlet extends StreamOutlet {
 }
 
 /** A connection whose client chose HTTP/2. */
-export class Http2Lane implements Driver {
+export class Http2Protocol implements Driver {
   readonly #connection: Connection;
   readonly #socket: TLSSocket;
   readonly #handler: Handler;
@@ -135,13 +135,13 @@ export class Http2Lane implements Driver {
     const size = usualSize(head, headers);
     const refusal =
       size > connection.settings.inputBufSize ? deny(431, 'the head is larger than InputBufSize') : undefined;
-    const outlet = new Http2Outlet(head.method, connection.settings.timeout, stream);
+    const writer = new Http2Writer(head.method, connection.settings.timeout, stream);
     request.on('error', ignore);
     await serveArrival(this.#handler, connection, {
       head,
       headers,
       body,
-      outlet,
+      writer,
       refusal,
       bytesRead: () => size + (length ?? 0),
     });

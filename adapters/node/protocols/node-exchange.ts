@@ -3,7 +3,7 @@ import type { Http2ServerRequest } from 'node:http2';
 import type { Header } from '../../../core/response/reply.ts';
 import { type DenyAction, deny } from '../../../core/routing/action.ts';
 import type { Request } from '../../../core/routing/request.ts';
-import type { Exchange, Outlet, RequestBody } from '../exchange/response-writer.ts';
+import type { Exchange, RequestBody, ResponseWriter } from '../exchange/response-writer.ts';
 import type { Handler } from '../handler/handler.ts';
 import { refuse } from '../handler/prepare.ts';
 import { now } from '../support/clock.ts';
@@ -18,7 +18,7 @@ export interface Arrival {
   head: Pick<Request, 'method' | 'target' | 'version'>;
   headers: Header[];
   body: RequestBody | undefined;
-  outlet: Outlet;
+  writer: ResponseWriter;
   bytesRead(): number;
   /** Set for a request that is refused before it is routed. */
   refusal: DenyAction | undefined;
@@ -49,21 +49,25 @@ export function usualSize({ method, target }: Arrival['head'], headers: Header[]
   return headers.reduce((size, [name, value]) => size + name.length + value.length + ': \r\n'.length, line);
 }
 
-function screen({ headers }: Arrival, joined: Map<string, string>, connection: Connection): DenyAction | undefined {
+function checkHeaders(
+  { headers }: Arrival,
+  joined: Map<string, string>,
+  connection: Connection,
+): DenyAction | undefined {
   if (headers.length > Math.max(MOST_HEADERS, connection.settings.numHeaders)) return deny(431, 'too many headers');
   const expectation = joined.get('expect');
   return expectation && expectation.toLowerCase() !== '100-continue' ? deny(417, 'an unknown expectation') : undefined;
 }
 
 export function serveArrival(handler: Handler, connection: Connection, arrival: Arrival): Promise<void> {
-  const { peer, entrance, secure } = connection;
-  const { headers, body, outlet, bytesRead } = arrival;
+  const { peer, binding, secure } = connection;
+  const { headers, body, writer, bytesRead } = arrival;
   const joined = joinHeaders(headers);
   const { remoteAddress, remotePort, localAddress, localPort } = peer;
-  const where = { remoteAddress, remotePort, localAddress, localPort, secure, server: entrance.server };
-  const visit = handler.visit({ ...arrival.head, headers: joined, ...where }, entrance.plan);
+  const where = { remoteAddress, remotePort, localAddress, localPort, secure, server: binding.server };
+  const visit = handler.visit({ ...arrival.head, headers: joined, ...where }, binding.plan);
   const started = now();
-  const refusal = arrival.refusal ?? screen(arrival, joined, connection);
-  const exchange: Exchange = { visit, started, connection, outlet, body, headers: () => headers, bytesRead };
+  const refusal = arrival.refusal ?? checkHeaders(arrival, joined, connection);
+  const exchange: Exchange = { visit, started, connection, writer, body, headers: () => headers, bytesRead };
   return handler.serve(exchange, refusal ? refuse(visit, refusal) : handler.prepare(visit, started));
 }

@@ -44,7 +44,7 @@ export class PlainRequest implements Request, RequestHeaders {
     this.method = text.charCodeAt(0) === 0x47 ? 'GET' : 'HEAD';
     this.target = text.slice(this.method.length + 1, targetEnd);
     this.version = text.charCodeAt(targetEnd + 8) === 0x31 ? '1.1' : '1.0';
-    this.server = connection.entrance.server;
+    this.server = connection.binding.server;
     this.size = text.length;
     this.#text = text;
     this.#marks = marks;

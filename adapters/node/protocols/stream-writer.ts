@@ -1,8 +1,8 @@
-import { Outlet } from '../exchange/response-writer.ts';
+import { ResponseWriter } from '../exchange/response-writer.ts';
 import { CLIENT_GONE } from '../support/errors.ts';
 
-/** An outlet over one of Node's streams. A write that stays stuck for `timeout` seconds ends the reply. */
-export abstract class StreamOutlet extends Outlet {
+/** An writer over one of Node's streams. A write that stays stuck for `timeout` seconds ends the reply. */
+export abstract class StreamWriter extends ResponseWriter {
   readonly #timeout: number;
   #fail: (() => void) | undefined = undefined;
 

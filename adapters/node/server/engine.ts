@@ -11,12 +11,12 @@ import { Scripts } from '../cgi/scripts.ts';
 import { spent } from '../cgi/spawn-native.ts';
 import type { FileCache } from '../files/cache.ts';
 import { Handler } from '../handler/handler.ts';
-import { World } from '../handler/resolver.ts';
+import { Resolver } from '../handler/resolver.ts';
 import type { Logs } from '../logs/logs.ts';
 import { adjustClock, now } from '../support/clock.ts';
 import { linux } from '../system/linux.ts';
 import { Connections, SWEEP_MILLISECONDS } from '../transport/connections.ts';
-import { Doors, mostConnections } from './listeners.ts';
+import { Listeners, mostConnections } from './listeners.ts';
 
 const POLL_MILLISECONDS = 20;
 const STOP_SECONDS = 1;
@@ -44,7 +44,7 @@ export class Engine {
   readonly #logs: Logs;
   readonly #connections = new Connections();
   readonly #handler: Handler;
-  readonly #doors: Doors;
+  readonly #listeners: Listeners;
   readonly #started = performance.now();
   #selfSigned: KeyRing = {};
   #buckets: Storage | undefined = undefined;
@@ -56,16 +56,16 @@ export class Engine {
     this.#logs = logs;
     this.scripts = new Scripts(logs);
     this.#handler = new Handler({
-      world: this.#makeWorld(),
+      resolver: this.#makeResolver(),
       logs,
       scripts: this.scripts,
       statistics: () => this.allStatistics(),
     });
-    this.#doors = new Doors(this.#connections, this.#handler);
+    this.#listeners = new Listeners(this.#connections, this.#handler);
   }
 
   get ports(): number[] {
-    return this.#doors.ports;
+    return this.#listeners.ports;
   }
 
   /** Gets ready to serve `config`; nothing changes until the commit. The first commit starts the serving. */
@@ -74,7 +74,7 @@ export class Engine {
     if (usesBuckets(config))
       this.#buckets ??= await (await import('../../../storage/bucket-locations.ts')).openBuckets();
     if (!keys[SELF_SIGNED] && !this.#selfSigned[SELF_SIGNED]) this.#selfSigned = await makeSelfSigned(config);
-    const doors = await this.#doors.open(plan, { ...this.#selfSigned, ...keys }, inherited);
+    const listeners = await this.#listeners.open(plan, { ...this.#selfSigned, ...keys }, inherited);
     const commit = (): void => {
       const { throttles, numProcesses } = plan.settings;
       const isFirst = this.#sweeper === undefined;
@@ -82,11 +82,11 @@ export class Engine {
         this.#handler.throttles = new Throttles(throttles, linux ? numProcesses : 1);
       }
       this.plan = plan;
-      this.#handler.world = this.#makeWorld(this.#handler.world.cache);
-      doors.commit();
+      this.#handler.resolver = this.#makeResolver(this.#handler.resolver.cache);
+      listeners.commit();
       this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MILLISECONDS);
     };
-    return { commit: () => (this.#closing ? doors.abandon() : commit()), abandon: doors.abandon };
+    return { commit: () => (this.#closing ? listeners.abandon() : commit()), abandon: listeners.abandon };
   }
 
   disconnect(): void {
@@ -96,7 +96,7 @@ export class Engine {
   /** Stops listening, and waits up to DrainTimeout for the requests under way. */
   async drain(): Promise<void> {
     this.#closing = true;
-    this.#doors.close();
+    this.#listeners.close();
     this.#handler.eventStreams.endAll();
     // A request may be on its way over an idle connection, and gets one sweep to arrive.
     for (const connection of this.#connections.all()) {
@@ -107,20 +107,20 @@ export class Engine {
 
   async stop(): Promise<void> {
     this.#closing = true;
-    this.#doors.close();
+    this.#listeners.close();
     this.disconnect();
     this.scripts.killAll();
     clearInterval(this.#sweeper);
     // The requests that were cut off log themselves.
     await waitWhile(() => this.#handler.underWay > 0, STOP_SECONDS);
-    this.#handler.world.cache.retire();
+    this.#handler.resolver.cache.retire();
   }
 
   statistics(): Statistics {
     const connections = this.#connections.all();
     const waiting = connections.filter(({ state }) => state === 'waiting');
     const reading = waiting.filter(({ served }) => served === 0).length;
-    const { requests, pipelined, bytesSent, statuses, throttles, world } = this.#handler;
+    const { requests, pipelined, bytesSent, statuses, throttles, resolver } = this.#handler;
     const { user, system } = process.cpuUsage();
     return {
       uptimeSeconds: Math.floor((performance.now() - this.#started) / 1000),
@@ -137,10 +137,10 @@ export class Engine {
       scriptsRunning: this.scripts.running,
       scriptsStarted: this.scripts.started,
       scriptsEnded: this.scripts.ended,
-      cacheHits: world.cache.hits,
-      cacheMisses: world.cache.misses,
-      cacheFiles: world.cache.count,
-      cacheBytes: world.cache.bytes,
+      cacheHits: resolver.cache.hits,
+      cacheMisses: resolver.cache.misses,
+      cacheFiles: resolver.cache.count,
+      cacheBytes: resolver.cache.bytes,
       cpuSeconds: (user + system) / 1e6,
       scriptCpuSeconds: spent.seconds,
       statuses: Object.fromEntries([...statuses.entries()].filter(([status, count]) => status > 0 && count > 0)),
@@ -148,16 +148,16 @@ export class Engine {
     };
   }
 
-  #makeWorld(cache?: FileCache): World {
+  #makeResolver(cache?: FileCache): Resolver {
     const report = (message: string): void => this.#logs.error(message);
-    return new World(this.plan.settings, { buckets: this.#buckets, report }, cache);
+    return new Resolver(this.plan.settings, { buckets: this.#buckets, report }, cache);
   }
 
   #sweep(): void {
     adjustClock();
     this.#connections.sweep();
-    this.#handler.world.cache.sweep(now());
-    this.#doors.resume();
+    this.#handler.resolver.cache.sweep(now());
+    this.#listeners.resume();
     this.#logs.sweep();
   }
 }

@@ -7,15 +7,15 @@ import { isSecure, type KeyRing } from '../certificates/key-ring.ts';
 import type { Handler } from '../handler/handler.ts';
 import { ExpressLane, type HandOver } from '../protocols/express.ts';
 import { GeneralLane } from '../protocols/general.ts';
-import { Http2Lane } from '../protocols/http2.ts';
+import { Http2Protocol } from '../protocols/http2.ts';
 import { describeError, ignore } from '../support/errors.ts';
 import { linux } from '../system/linux.ts';
-import type { Connection, Connections, Entrance } from '../transport/connections.ts';
+import type { Binding, Connection, Connections } from '../transport/connections.ts';
 import { type Acceptor, endpointOf, type Listener } from '../transport/listener.ts';
 import { bindDescriptor, NativeListener } from '../transport/native-listener.ts';
 import { listenPortably } from '../transport/portable-listener.ts';
-import { SocketWire } from '../transport/socket-transport.ts';
-import type { Wire } from '../transport/transport.ts';
+import { SocketTransport } from '../transport/socket-transport.ts';
+import type { Transport } from '../transport/transport.ts';
 import { Handshaker, tlsVariables } from './tls.ts';
 
 const ACCEPTS_A_TURN = 64;
@@ -34,7 +34,7 @@ export function mostConnections({ settings }: Plan): number {
 }
 
 /** One listening socket, and what is done with the connections that come through it. */
-class Door implements Entrance, Acceptor {
+class ServerSocket implements Binding, Acceptor {
   readonly endpoint: string;
   readonly listener: Listener;
   plan: Plan;
@@ -43,39 +43,39 @@ class Door implements Entrance, Acceptor {
   batch = 1;
   most = 0;
   handshaker: Handshaker | undefined = undefined;
-  readonly #doors: Doors;
+  readonly #listeners: Listeners;
 
-  constructor(doors: Doors, endpoint: string, listener: Listener, plan: Plan) {
-    this.#doors = doors;
+  constructor(listeners: Listeners, endpoint: string, listener: Listener, plan: Plan) {
+    this.#listeners = listeners;
     this.endpoint = endpoint;
     this.listener = listener;
     this.plan = plan;
   }
 
   get hasRoom(): boolean {
-    return this.#doors.connections.count < this.most && !this.#isFullOfSecure();
+    return this.#listeners.connections.count < this.most && !this.#isFullOfSecure();
   }
 
   makeRoom(): boolean {
-    const { connections } = this.#doors;
+    const { connections } = this.#listeners;
     if (!this.hasRoom && this.plan.settings.clobber) connections.clobber(this.#isFullOfSecure());
     if (this.hasRoom) return true;
-    connections.onClose = this.#doors.resumeSoon;
+    connections.onClose = this.#listeners.resumeSoon;
     return false;
   }
 
   exhausted(error: Error): void {
-    const { connections, handler } = this.#doors;
-    handler.world.report(`cannot accept a connection: ${describeError(error)}`);
-    handler.world.cache.closeDescriptors();
-    connections.onClose = this.#doors.resumeSoon;
+    const { connections, handler } = this.#listeners;
+    handler.resolver.report(`cannot accept a connection: ${describeError(error)}`);
+    handler.resolver.cache.closeDescriptors();
+    connections.onClose = this.#listeners.resumeSoon;
     if (this.plan.settings.clobber) connections.clobber(false);
   }
 
-  accept(wire: Wire): void {
-    const connection = this.#doors.connections.add(wire, this, this.handshaker !== undefined);
-    if (this.handshaker) this.#shakeHands(this.handshaker, connection, wire.detach());
-    else this.#serve(connection, wire);
+  accept(transport: Transport): void {
+    const connection = this.#listeners.connections.add(transport, this, this.handshaker !== undefined);
+    if (this.handshaker) this.#shakeHands(this.handshaker, connection, transport.detach());
+    else this.#serve(connection, transport);
   }
 
   close(): void {
@@ -86,14 +86,16 @@ class Door implements Entrance, Acceptor {
   #isFullOfSecure(): boolean {
     const { numTlsConnections } = this.plan.settings;
     return (
-      this.handshaker !== undefined && numTlsConnections > 0 && this.#doors.connections.secureCount >= numTlsConnections
+      this.handshaker !== undefined &&
+      numTlsConnections > 0 &&
+      this.#listeners.connections.secureCount >= numTlsConnections
     );
   }
 
-  #serve(connection: Connection, wire: Wire): void {
-    const lane = new ExpressLane(wire, connection, this.#doors.handler, this.#doors.handOver);
+  #serve(connection: Connection, transport: Transport): void {
+    const lane = new ExpressLane(transport, connection, this.#listeners.handler, this.#listeners.handOver);
     connection.driver = lane;
-    wire.start(lane);
+    transport.start(lane);
   }
 
   #shakeHands(handshaker: Handshaker, connection: Connection, socket: Socket): void {
@@ -102,17 +104,17 @@ class Door implements Entrance, Acceptor {
     socket.on('error', ignore).on('close', () => connection.destroy());
     handshaker.shake(socket, (secure: TLSSocket) => {
       connection.tlsVariables = () => tlsVariables(secure);
-      if (secure.alpnProtocol === 'h2') new Http2Lane(connection, secure, this.#doors.handler);
-      else this.#serve(connection, new SocketWire(secure, connection.peer));
+      if (secure.alpnProtocol === 'h2') new Http2Protocol(connection, secure, this.#listeners.handler);
+      else this.#serve(connection, new SocketTransport(secure, connection.peer));
     });
   }
 }
 
 /** The listening sockets of a config. */
-export class Doors {
+export class Listeners {
   readonly connections: Connections;
   readonly handler: Handler;
-  #doors: Door[] = [];
+  #listeners: ServerSocket[] = [];
 
   constructor(connections: Connections, handler: Handler) {
     this.connections = connections;
@@ -120,7 +122,7 @@ export class Doors {
   }
 
   get ports(): number[] {
-    return this.#doors.map((door) => door.listener.port);
+    return this.#listeners.map((socket) => socket.listener.port);
   }
 
   readonly handOver: HandOver = (connection, socket, unread) =>
@@ -128,11 +130,11 @@ export class Doors {
   readonly resumeSoon = (): void => void setImmediate(() => this.resume());
 
   resume(): void {
-    for (const door of this.#doors) if (door.open) door.listener.resume();
+    for (const socket of this.#listeners) if (socket.open) socket.listener.resume();
   }
 
   close(): void {
-    for (const door of this.#doors) if (door.open) door.close();
+    for (const socket of this.#listeners) if (socket.open) socket.close();
   }
 
   /**
@@ -144,17 +146,17 @@ export class Doors {
     const handshakers = plan.config.servers.map((server, index) =>
       isSecure(server) ? new Handshaker(plan, index, withDefaults(DEFAULT_SERVER, server), keys) : undefined,
     );
-    const next: Door[] = [];
+    const next: ServerSocket[] = [];
     const abandon = (): void => {
-      for (const door of next) if (!this.#doors.includes(door)) door.close();
+      for (const socket of next) if (!this.#listeners.includes(socket)) socket.close();
     };
     try {
       for (const [index, settings] of all.entries()) {
         const endpoint = endpointOf(settings);
-        const kept = this.#doors.find((door) => door.endpoint === endpoint && !next.includes(door));
+        const kept = this.#listeners.find((socket) => socket.endpoint === endpoint && !next.includes(socket));
         const listen = async (): Promise<Listener> =>
           linux ? new NativeListener(inherited[index] ?? (await bindDescriptor(settings))) : listenPortably(settings);
-        next.push(kept ?? new Door(this, endpoint, await listen(), plan));
+        next.push(kept ?? new ServerSocket(this, endpoint, await listen(), plan));
       }
     } catch (error) {
       abandon();
@@ -164,11 +166,11 @@ export class Doors {
       const { acceptMulti, numProcesses } = plan.settings;
       // A process that took a whole burst would keep all of its connections.
       const batch = acceptMulti && numProcesses === 1 ? ACCEPTS_A_TURN : 1;
-      for (const door of this.#doors) if (!next.includes(door)) door.close();
-      this.#doors = next;
-      for (const [server, door] of next.entries()) {
-        Object.assign(door, { plan, server, batch, most: mostConnections(plan), handshaker: handshakers[server] });
-        door.listener.start(door);
+      for (const socket of this.#listeners) if (!next.includes(socket)) socket.close();
+      this.#listeners = next;
+      for (const [server, socket] of next.entries()) {
+        Object.assign(socket, { plan, server, batch, most: mostConnections(plan), handshaker: handshakers[server] });
+        socket.listener.start(socket);
       }
     };
     return { commit, abandon };

@@ -1,7 +1,7 @@
 import { Refusal } from './errors.ts';
 
 /** Lets a few tasks run at once and a bounded number wait. */
-export class Gate {
+export class ConcurrencyLimit {
   readonly #name: string;
   readonly #mostWaiting: number;
   readonly #waiting: (() => void)[] = [];

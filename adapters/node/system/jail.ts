@@ -29,7 +29,7 @@ export type Outside = <Result>(task: () => Result) => Result;
 /** Enters a jail but keeps the way out, which only a root process can take. */
 export function visitJail(directory: string): Outside {
   const changeDirectory: (descriptor: number) => number = needForeign().libc.func('int fchdir(int)');
-  const [world, start, jail] = ['/', '.', directory].map((path) => openSync(path, 'r')) as [number, number, number];
+  const [resolver, start, jail] = ['/', '.', directory].map((path) => openSync(path, 'r')) as [number, number, number];
   const moveTo = (root: number, working: number): void => {
     checked('fchdir', changeDirectory(root));
     chrootHere();
@@ -37,7 +37,7 @@ export function visitJail(directory: string): Outside {
   };
   enterJail(directory);
   return (task) => {
-    moveTo(world, start);
+    moveTo(resolver, start);
     try {
       return task();
     } finally {

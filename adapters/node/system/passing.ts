@@ -33,13 +33,13 @@ function layOut(count: number): void {
   for (const [offset, value] of words) buffer.writeBigUInt64LE(BigInt(value), offset);
 }
 
-export function openPassage(): [number, number] {
+export function openSocketPair(): [number, number] {
   const ends = new Int32Array(2);
   checked('socketpair', calls.socketpair(UNIX, SEQUENCED_PACKETS | O_CLOEXEC, 0, ends));
   return [ends[0] as number, ends[1] as number];
 }
 
-export function sendDescriptors(passage: number, descriptors: number[]): void {
+export function sendDescriptors(socketPair: number, descriptors: number[]): void {
   layOut(descriptors.length);
   buffer.writeUInt32LE(CONTROL_HEAD + descriptors.length * 4, CONTROL);
   buffer.writeInt32LE(SOCKET_LEVEL, CONTROL + 8);
@@ -47,13 +47,13 @@ export function sendDescriptors(passage: number, descriptors: number[]): void {
   for (const [index, descriptor] of descriptors.entries()) {
     buffer.writeInt32LE(descriptor, CONTROL + CONTROL_HEAD + index * 4);
   }
-  checked('sendmsg', calls.sendmsg(passage, buffer, MSG_DONTWAIT));
+  checked('sendmsg', calls.sendmsg(socketPair, buffer, MSG_DONTWAIT));
 }
 
 /** What the matching `sendDescriptors` sent; fewer if this process has run out of descriptors. */
-export function receiveDescriptors(passage: number): number[] {
+export function receiveDescriptors(socketPair: number): number[] {
   layOut(MOST_DESCRIPTORS);
-  if (calls.recvmsg(passage, buffer, MSG_DONTWAIT | RECEIVE_CLOSE_ON_EXEC) <= 0) return [];
+  if (calls.recvmsg(socketPair, buffer, MSG_DONTWAIT | RECEIVE_CLOSE_ON_EXEC) <= 0) return [];
   if (buffer.readUInt32LE(40) === 0 || buffer.readInt32LE(CONTROL + 12) !== RIGHTS) return [];
   const length = (buffer.readUInt32LE(CONTROL) - CONTROL_HEAD) / 4;
   return Array.from({ length }, (_, index) => buffer.readInt32LE(CONTROL + CONTROL_HEAD + index * 4));

@@ -8,7 +8,7 @@ export const LINGER_SECONDS = 2;
 const NEVER = -1;
 
 /** A listening socket's place in the config. A reload changes it under the open connections. */
-export interface Entrance {
+export interface Binding {
   plan: Plan;
   server: number;
   /** Once false, no connection is kept alive. */
@@ -24,7 +24,7 @@ export interface Driver {
 /** A client's connection from accept to close, in whichever lane. Its timeout is a count of sweeps, not a timer. */
 export class Connection {
   readonly peer: Peer;
-  readonly entrance: Entrance;
+  readonly binding: Binding;
   readonly secure: boolean;
   driver: Driver | undefined = undefined;
   state: 'waiting' | 'busy' | 'closing' | 'closed' = 'waiting';
@@ -38,16 +38,16 @@ export class Connection {
   next: Connection | undefined = undefined;
   readonly #owner: Connections;
 
-  constructor(owner: Connections, peer: Peer, entrance: Entrance, secure: boolean) {
+  constructor(owner: Connections, peer: Peer, binding: Binding, secure: boolean) {
     this.#owner = owner;
     this.peer = peer;
-    this.entrance = entrance;
+    this.binding = binding;
     this.secure = secure;
     this.awaitRequest();
   }
 
   get settings(): Settings {
-    return this.entrance.plan.settings;
+    return this.binding.plan.settings;
   }
 
   /** Zero is no limit, for while the server itself is at work. */
@@ -59,7 +59,7 @@ export class Connection {
   awaitRequest(): void {
     const { wait, keepAliveTimeout } = this.settings;
     this.state = 'waiting';
-    this.allow(this.entrance.open ? (this.served > 0 && keepAliveTimeout) || wait : 1);
+    this.allow(this.binding.open ? (this.served > 0 && keepAliveTimeout) || wait : 1);
   }
 
   /** Tells whether the config lets another request follow this one. */
@@ -68,7 +68,7 @@ export class Connection {
     this.state = 'busy';
     this.sweepsLeft = NEVER;
     this.served += 1;
-    return keepAlive && this.entrance.open && (keepAliveMax === 0 || this.served < keepAliveMax);
+    return keepAlive && this.binding.open && (keepAliveMax === 0 || this.served < keepAliveMax);
   }
 
   beginClosing(seconds: number): void {
@@ -100,8 +100,8 @@ export class Connections {
   #first: Connection | undefined = undefined;
   #last: Connection | undefined = undefined;
 
-  add(peer: Peer, entrance: Entrance, secure: boolean): Connection {
-    const connection = new Connection(this, peer, entrance, secure);
+  add(peer: Peer, binding: Binding, secure: boolean): Connection {
+    const connection = new Connection(this, peer, binding, secure);
     connection.previous = this.#last;
     if (this.#last) this.#last.next = connection;
     else this.#first = connection;

@@ -3,7 +3,7 @@ import { checked, systemError } from '../system/foreign.ts';
 import { calls, fixedBuffer, O_CLOEXEC, O_NONBLOCK } from '../system/linux.ts';
 import { READABLE, Watched } from '../system/poller.ts';
 import { type Acceptor, bindWith, type Listener } from './listener.ts';
-import { localNameOf, NativeWire } from './native-transport.ts';
+import { localNameOf, NativeTransport } from './native-transport.ts';
 import { ADDRESS_BYTES, addressIn, encodeAddress, IPV6, portIn } from './socket-address.ts';
 
 const STREAM = 1;
@@ -85,7 +85,7 @@ export class NativeListener extends Watched implements Listener {
     buffer[ADDRESS_BYTES] = ADDRESS_BYTES;
     const descriptor = calls.accept4(this.descriptor, address, address + ADDRESS_BYTES, O_NONBLOCK | O_CLOEXEC);
     if (descriptor >= 0) {
-      acceptor.accept(new NativeWire(descriptor, addressIn(buffer), portIn(buffer), this.#address, this.port));
+      acceptor.accept(new NativeTransport(descriptor, addressIn(buffer), portIn(buffer), this.#address, this.port));
       return true;
     }
     const error = calls.errno();

@@ -2,7 +2,7 @@ import { Socket } from 'node:net';
 import { calls, EAGAIN, EINTR, fixedBuffer, MSG_MORE } from '../system/linux.ts';
 import { BROKEN, READABLE, Watched, WRITABLE } from '../system/poller.ts';
 import { ADDRESS_BYTES, addressIn } from './socket-address.ts';
-import { OUTPUT, type Wire, type WireUser } from './transport.ts';
+import { OUTPUT, type Protocol, type Transport } from './transport.ts';
 
 /** Also the most that one client gets served in one turn. */
 const INPUT = fixedBuffer(16 * 1024);
@@ -25,13 +25,13 @@ export function localNameOf(descriptor: number): Buffer {
 }
 
 /** A socket driven by system calls alone, which saves the cost of a Node stream for each connection and write. */
-export class NativeWire extends Watched implements Wire {
+export class NativeTransport extends Watched implements Transport {
   readonly remoteAddress: string;
   readonly remotePort: number;
   readonly localPort: number;
   /** Empty until it is asked for, when the listener has several. */
   #localAddress: string;
-  #user: WireUser | undefined = undefined;
+  #user: Protocol | undefined = undefined;
   #reading = true;
   #ended = false;
   /** Set while waiting for room. */
@@ -54,7 +54,7 @@ export class NativeWire extends Watched implements Wire {
     return this.#unsent !== undefined;
   }
 
-  start(user: WireUser): void {
+  start(user: Protocol): void {
     this.#user = user;
     // The request is often there already, and then a short connection never enters the poller.
     this.#read();

@@ -3,10 +3,10 @@ import { type AddressInfo, createServer, type Server, type Socket } from 'node:n
 import type { ServerSettings } from '../../../core/config/model.ts';
 import { normalAddress } from '../../../core/text/addresses.ts';
 import { type Acceptor, bindWith, type Listener } from './listener.ts';
-import { SocketWire } from './socket-transport.ts';
+import { SocketTransport } from './socket-transport.ts';
 
-function wireOf(socket: Socket): SocketWire {
-  return new SocketWire(socket, {
+function transportOf(socket: Socket): SocketTransport {
+  return new SocketTransport(socket, {
     remoteAddress: normalAddress(socket.remoteAddress ?? '') ?? '',
     remotePort: socket.remotePort ?? 0,
     localAddress: normalAddress(socket.localAddress ?? '') ?? '',
@@ -18,7 +18,7 @@ function wireOf(socket: Socket): SocketWire {
 class PortableListener implements Listener {
   readonly port: number;
   readonly #server: Server;
-  readonly #waiting: SocketWire[] = [];
+  readonly #waiting: SocketTransport[] = [];
   #acceptor: Acceptor | undefined = undefined;
 
   constructor(server: Server, backlog: number) {
@@ -27,7 +27,7 @@ class PortableListener implements Listener {
     server.on('error', (error) => this.#acceptor?.exhausted(error));
     server.on('connection', (socket) => {
       if (this.#waiting.length > backlog) socket.destroy();
-      else this.#waiting.push(wireOf(socket));
+      else this.#waiting.push(transportOf(socket));
       this.resume();
     });
   }
@@ -39,14 +39,14 @@ class PortableListener implements Listener {
 
   resume(): void {
     while (this.#waiting.length > 0 && this.#acceptor?.makeRoom()) {
-      const wire = this.#waiting.shift();
-      if (wire) this.#acceptor.accept(wire);
+      const transport = this.#waiting.shift();
+      if (transport) this.#acceptor.accept(transport);
     }
   }
 
   close(): void {
     this.#server.close();
-    for (const wire of this.#waiting.splice(0)) wire.destroy();
+    for (const transport of this.#waiting.splice(0)) transport.destroy();
   }
 }
 

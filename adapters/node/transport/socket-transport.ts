@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { ignore } from '../support/errors.ts';
-import { OUTPUT, type Peer, type Wire, type WireUser } from './transport.ts';
+import { OUTPUT, type Peer, type Protocol, type Transport } from './transport.ts';
 
 /** Under TLS, the missing close alert tells the client as much. */
 export function resetSocket(socket: Socket): void {
@@ -8,15 +8,15 @@ export function resetSocket(socket: Socket): void {
   else socket.resetAndDestroy();
 }
 
-/** The wire over a Node socket: for TLS, and wherever the system calls are out of reach. */
-export class SocketWire implements Wire {
+/** The transport over a Node socket: for TLS, and wherever the system calls are out of reach. */
+export class SocketTransport implements Transport {
   readonly remoteAddress: string;
   readonly remotePort: number;
   readonly localAddress: string;
   readonly localPort: number;
   isBlocked = false;
   readonly #socket: Socket;
-  #user: WireUser | undefined = undefined;
+  #user: Protocol | undefined = undefined;
 
   constructor(socket: Socket, peer: Peer) {
     this.remoteAddress = peer.remoteAddress;
@@ -36,7 +36,7 @@ export class SocketWire implements Wire {
     this.#user?.drained();
   };
 
-  start(user: WireUser): void {
+  start(user: Protocol): void {
     this.#user = user;
     this.#socket.on('data', this.#received).on('end', this.#ended).on('close', this.#closed).resume();
   }

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { fixedBuffer } from '../system/linux.ts';
 
-/** Where a reply is put together before `Wire.writeOutput`. All connections share it. */
+/** Where a reply is put together before `Transport.writeOutput`. All connections share it. */
 export const OUTPUT = fixedBuffer(96 * 1024);
 
 export interface Peer {
@@ -11,7 +11,7 @@ export interface Peer {
   readonly localPort: number;
 }
 
-export interface WireUser {
+export interface Protocol {
   /** The buffer is only lent. */
   received(buffer: Buffer, length: number): void;
   /** The client will send no more. */
@@ -21,8 +21,8 @@ export interface WireUser {
 }
 
 /** A client's socket, as the express lane needs it. A write that gives false is followed by `drained` or `closed`. */
-export interface Wire extends Peer {
-  start(user: WireUser): void;
+export interface Transport extends Peer {
+  start(user: Protocol): void;
   /** `more` promises that another write, or the close, follows at once. */
   writeOutput(length: number, more: boolean): boolean;
   /** The bytes must stay as they are until they are out. */

@@ -24,7 +24,7 @@ export function hasHiddenSegment(policy: Policy, path: string): boolean {
   return path.split('/').some((segment) => segment[0] === '.' && !policy.visibleDotfiles.includes(segment));
 }
 
-export function screenFileAccess(visit: Visit, path: string): DenyAction | undefined {
+export function checkFileAccess(visit: Visit, path: string): DenyAction | undefined {
   if (visit.policy.fileAccess.length === 0) return undefined;
   const rule = compiledFileRules(visit.policy.fileAccess).find(({ matches }) => matches(path));
   if (!rule) return undefined;
@@ -65,13 +65,13 @@ function isSecretFile(visit: Visit, path: string): boolean {
   return relative !== undefined && isNamedAsSecret(visit, childOf(named, relative));
 }
 
-/** Where compressed twins are served, the name of a twin's original; else `path` itself. */
+/** Where compressed variants are served, the name of a variant's original; else `path` itself. */
 export function originalOf({ precompressed, gunzip }: Policy, path: string): string {
   return precompressed || gunzip ? path.replace(COMPRESSED_SUFFIX, '') : path;
 }
 
-/** A twin must not give away what its original would not. */
-function screenOriginal(visit: Visit, path: string): DenyAction | undefined {
+/** A variant must not give away what its original would not. */
+function checkOriginal(visit: Visit, path: string): DenyAction | undefined {
   const original = originalOf(visit.policy, path);
   if (original === path) return undefined;
   const { handler } = kindOf(visit, original);
@@ -79,11 +79,11 @@ function screenOriginal(visit: Visit, path: string): DenyAction | undefined {
   if (special || hasScriptSuffix(visit, original) || isSecretFile(visit, original)) {
     return deny(403, `${path} is a compressed copy of a file that is never sent`);
   }
-  return screenFileAccess(visit, original);
+  return checkFileAccess(visit, original);
 }
 
 /** `path` is what the request led to, and `real` is that with its links followed. */
-export function screen(visit: Visit, path: string, real: string, info: FileInfo): DenyAction | undefined {
+export function checkFile(visit: Visit, path: string, real: string, info: FileInfo): DenyAction | undefined {
   const { policy } = visit;
   if (info.kind === 'denied') return deny(policy.refusalStatus, `no permission to read ${path}`);
   if (info.kind === 'other') return deny(policy.refusalStatus, `${path} is neither a file nor a folder`);
@@ -96,12 +96,12 @@ export function screen(visit: Visit, path: string, real: string, info: FileInfo)
     return deny(403, `${path} is not world-readable`);
   }
   if (info.kind === 'directory') return undefined;
-  const refusal = screenFileAccess(visit, path) ?? (real === path ? undefined : screenFileAccess(visit, real));
-  return refusal ?? screenOriginal(visit, real);
+  const refusal = checkFileAccess(visit, path) ?? (real === path ? undefined : checkFileAccess(visit, real));
+  return refusal ?? checkOriginal(visit, real);
 }
 
 /** For a file whose bytes would go to the client. */
-export function screenData(visit: Visit, path: string, info: FileInfo): DenyAction | undefined {
+export function checkSendable(visit: Visit, path: string, info: FileInfo): DenyAction | undefined {
   if (isSecretFile(visit, path)) return deny(403, `${path} is a password file or a private key`);
   if (!info.readable) return deny(visit.policy.refusalStatus, `no permission to read ${path}`);
   if (visit.policy.checkPermissions && info.mode & WORLD_EXECUTE) {
@@ -118,12 +118,12 @@ const SPECIALS = ['Redirect', 'Imagemap', 'Dump'];
 
 /** Whether a request for this directory entry could succeed, as far as its name and mode tell. */
 export function isVisible(visit: Visit, path: string, real: string, info: FileInfo): boolean {
-  if (hasHiddenSegment(visit.policy, nameOf(path)) || screen(visit, path, real, info)) return false;
-  if (info.kind === 'directory') return !screenFileAccess(visit, `${path}/`);
+  if (hasHiddenSegment(visit.policy, nameOf(path)) || checkFile(visit, path, real, info)) return false;
+  if (info.kind === 'directory') return !checkFileAccess(visit, `${path}/`);
   if (isSecretFile(visit, real)) return false;
   const { handler } = kindOf(visit, real);
   if (matchesScriptPattern(visit, real) && info.mode & WORLD_EXECUTE) return visit.policy.runScripts;
   if (isScript(handler)) return visit.policy.runScripts;
   if (!handler || ('special' in handler && !SPECIALS.includes(handler.special))) return false;
-  return !hasScriptSuffix(visit, real) && !screenData(visit, real, info);
+  return !hasScriptSuffix(visit, real) && !checkSendable(visit, real, info);
 }

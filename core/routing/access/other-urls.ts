@@ -5,9 +5,9 @@ import { type Asking, ask, type FileInfo } from '../questions.ts';
 import { isScript, kindOf } from '../types.ts';
 import type { Visit } from '../visit.ts';
 import { checkAddress, checkRealm } from './client-rules.ts';
-import { originalOf, screenFileAccess } from './file-rules.ts';
+import { checkFileAccess, originalOf } from './file-rules.ts';
 
-// An index, a clean URL, a link or a compressed twin reaches a file by another URL than its own,
+// An index, a clean URL, a link or a compressed variant reaches a file by another URL than its own,
 // and a more specific alias may guard that one.
 
 function* checkUrl(visit: Visit, url: string, real: string): Asking<DenyAction | undefined> {
@@ -17,10 +17,10 @@ function* checkUrl(visit: Visit, url: string, real: string): Asking<DenyAction |
   if (refusal || url.endsWith('/')) return refusal;
   const there: Visit = Object.assign(Object.create(visit), { mount, policy: mount.policy });
   const isSource = isScript(kindOf(there, url).handler) && !isScript(kindOf(visit, url).handler);
-  return isSource ? deny(403, `${url} is a script under its own alias`) : screenFileAccess(there, real);
+  return isSource ? deny(403, `${url} is a script under its own alias`) : checkFileAccess(there, real);
 }
 
-/** A twin counts as its original, and after an alias that ends in a tilde, the slash is optional. */
+/** A variant counts as its original, and after an alias that ends in a tilde, the slash is optional. */
 function spellings(visit: Visit, url: string): string[] {
   const alias = visit.mount?.alias ?? '';
   const urls = [url, originalOf(visit.policy, url)];

@@ -8,7 +8,7 @@ import { route } from '../../../core/routing/route.ts';
 import { diskPath } from '../../../storage/disk-facts.ts';
 import { memoryStorage } from '../../../storage/memory.ts';
 import { holds } from '../../support/properties.ts';
-import { requestOf, touch, world } from './router.ts';
+import { requestOf, router, touch } from './router.ts';
 
 // Whatever the spelling, only the files named open.txt may be sent.
 
@@ -19,7 +19,7 @@ const COMMON = {
   'www/run.cgi': '#!/bin/sh',
 };
 const GUARDED = touch('www/private/secret.txt', 'www/private/index.html', 'www/private/secret.txt.gz');
-const TWINS = touch('www/run.cgi.gz', 'www/secret.html', 'www/secret.html.gz', 'www/.dot/secret.txt');
+const VARIANTS = touch('www/run.cgi.gz', 'www/secret.html', 'www/secret.html.gz', 'www/.dot/secret.txt');
 const LINKS = { 'www/out': { link: '..' }, 'www/in': { link: 'private' }, 'www/source.txt': { link: 'run.cgi' } };
 const PASSWORDS = { 'www/private/.htpasswd': USERS };
 
@@ -38,11 +38,11 @@ AddType application/x-httpd-cgi cgi\nDeny */private/*\nDeny */secret.html\n`;
 const BOA_FILES = { ...GUARDED, ...touch('www/run.cgi.gz', 'www/secret.html', 'www/secret.html.gz') };
 
 const SERVERS = [
-  ['native, by address', nativeWith('Access { Deny 0/0 }'), { ...GUARDED, ...TWINS, ...LINKS }],
+  ['native, by address', nativeWith('Access { Deny 0/0 }'), { ...GUARDED, ...VARIANTS, ...LINKS }],
   [
     'native, by password',
     nativeWith('Realm R UserFile @/www/list'),
-    { ...GUARDED, ...TWINS, ...LINKS, 'www/list': USERS },
+    { ...GUARDED, ...VARIANTS, ...LINKS, 'www/list': USERS },
   ],
   ['thttpd', 'dir=@/www cgipat=**.cgi', { ...GUARDED, ...PASSWORDS, ...LINKS }, 'thttpd'],
   ['thttpd with hosts', 'dir=@/www cgipat=**.cgi vhost', { ...GUARDED, ...PASSWORDS, ...LINKS }, 'thttpd'],
@@ -114,7 +114,7 @@ const targets = fc
 const headers = fc.record({ host: mostly('site.test', HOSTS), 'accept-encoding': fc.constantFrom('', 'gzip') });
 
 it.each(SERVERS)('%s sends nothing that is outside or guarded', (_, config, files, dialect) => {
-  const { act, root } = world(config, { ...COMMON, ...files }, dialect);
+  const { act, root } = router(config, { ...COMMON, ...files }, dialect);
   let sent = 0;
   holds(
     fc.property(targets, headers, (target, headers) => {
@@ -134,7 +134,7 @@ it.each(SERVERS)('%s sends nothing that is outside or guarded', (_, config, file
 
 it('nor does a bucket', async () => {
   const { config } = compile(nativeWith('Access { Deny 0/0 }').replaceAll('@', ''));
-  const names = Object.keys({ ...COMMON, ...GUARDED, ...TWINS });
+  const names = Object.keys({ ...COMMON, ...GUARDED, ...VARIANTS });
   const answers = new Answers(memoryStorage(touch(...names.map((name) => `/${name}`))), undefined);
   const sent = new Set();
   await holds(

@@ -1,9 +1,9 @@
 import { utimesSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { siteOf, touch, world } from './router.ts';
+import { router, siteOf, touch } from './router.ts';
 
 const native = (control, files) =>
-  world(`Server { Virtual { AnyHost Control { Alias / Location @/www ${control} } } }\n`, files);
+  router(`Server { Virtual { AnyHost Control { Alias / Location @/www ${control} } } }\n`, files);
 
 describe('types, indexes and scripts', () => {
   const { get, act } = native(
@@ -58,7 +58,7 @@ describe('types, indexes and scripts', () => {
 
   it('tells scripts from data under a script pattern', () => {
     const stranded = { content: '#!/bin/sh', mode: 0o644 };
-    const { get } = world(siteOf([{ scriptPattern: '/bin/*|**.cgi', checkPermissions: true }]), {
+    const { get } = router(siteOf([{ scriptPattern: '/bin/*|**.cgi', checkPermissions: true }]), {
       ...{ 'www/bin/run': '#!/bin/sh', 'www/bin/data': 'x', 'www/bin/stranded': stranded, 'www/a.cgi': 'x' },
       ...{ 'www/elsewhere': '#!/bin/sh', 'www/own': { content: 'x', mode: 0o600 } },
     });
@@ -69,7 +69,7 @@ describe('types, indexes and scripts', () => {
 
   it('peels encodings off a name and adds the charset to text', () => {
     const policy = { handlers: {}, builtinTypes: true, charset: 'utf-8', encodings: { '.gz': 'gzip' } };
-    const { act } = world(siteOf([policy]), touch('www/a.js.gz', 'www/a.png', 'www/a.constructor'));
+    const { act } = router(siteOf([policy]), touch('www/a.js.gz', 'www/a.png', 'www/a.constructor'));
     expect(act('/a.js.gz')).toMatchObject({ type: 'text/javascript; charset=utf-8', coding: 'gzip' });
     expect(act('/a.png').type).toBe('image/png');
     expect(act('/a.constructor').status).toBe(404);
@@ -91,7 +91,7 @@ describe('error files', () => {
   it('runs no script where scripts are off, and follows no link out of a checked tree', () => {
     const handlers = { '.cgi': { special: 'CGI' }, '*': { type: 'text/html' } };
     const policy = { handlers, runScripts: false, checkLinks: true, errorPages: ['@/www/NNN.cgi', '@/www/NNN.html'] };
-    const { get } = world(siteOf([policy]), {
+    const { get } = router(siteOf([policy]), {
       ...touch('www/404.cgi', 'secret'),
       'www/404.html': { link: '../secret' },
     });
@@ -101,7 +101,7 @@ describe('error files', () => {
 
 describe('stand-ins', () => {
   const policy = { indexNames: ['index.html'], cleanUrls: true, gunzip: true, fallback: 'index.html' };
-  const { get, act } = world(
+  const { get, act } = router(
     siteOf([policy]),
     touch('www/index.html', 'www/about.html', 'www/blog.html', 'www/blog/post.html', 'www/notes.txt.gz'),
   );
@@ -126,7 +126,7 @@ describe('stand-ins', () => {
 });
 
 describe('content codings', () => {
-  const { act, root } = world(siteOf([{ precompressed: true, compress: true }]), {
+  const { act, root } = router(siteOf([{ precompressed: true, compress: true }]), {
     ...touch('www/a', 'www/a.gz', 'www/a.br', 'www/old', 'www/old.gz'),
     'www/long': 'x'.repeat(300),
   });
@@ -160,7 +160,7 @@ it('lists nothing that would be refused as hidden', () => {
     fileAccess: [{ allow: false, glob: '*.bak' }],
   };
   const closed = { alias: '/lan', access: [{ allow: false, network: '0/0' }] };
-  const { get } = world(siteOf([closed, policy]), {
+  const { get } = router(siteOf([closed, policy]), {
     ...touch('www/a', 'www/d/f', 'www/.env', 'www/a.bak', 'www/lan/f', 'secret'),
     ...{ 'www/in': { link: 'a' }, 'www/out': { link: '../secret' }, 'www/dot': { link: '.env' } },
     ...{ 'www/own': { content: '', mode: 0o600 }, 'www/shut/': { mode: 0o711 } },
@@ -171,7 +171,7 @@ it('lists nothing that would be refused as hidden', () => {
 
 it('matches throttles by the file that is sent', () => {
   const throttles = ['**.mp4', 'big/**', 'other'].map((pattern) => ({ pattern, minimum: 0, maximum: 1 }));
-  expect(world(siteOf([{}], {}, { throttles }), touch('www/big/a.mp4')).act('/big/%61.mp4').visit.throttles).toEqual([
+  expect(router(siteOf([{}], {}, { throttles }), touch('www/big/a.mp4')).act('/big/%61.mp4').visit.throttles).toEqual([
     0, 1,
   ]);
 });

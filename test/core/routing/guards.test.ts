@@ -1,12 +1,12 @@
 import { describe, expect, it } from 'vitest';
-import { basic, siteOf, touch, world } from './router.ts';
+import { basic, router, siteOf, touch } from './router.ts';
 
 /** The password is "secret". */
 const HASH = '{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=';
 const CLOSED = { access: [{ allow: false, network: '0/0' }] };
 
 describe('Access', () => {
-  const { get } = world(
+  const { get } = router(
     `TrustedProxies { 127.0.0.1/32 }
     Server { Virtual { AnyHost Control { Alias / Location @/www Types { text/plain { * } }
       Access { Deny 0/0 Allow 10.0.0.0/8 Deny 10.1.0.0/16 Allow 2001:db8::/32 } } } }\n`,
@@ -35,7 +35,7 @@ describe('Access', () => {
 });
 
 describe('passwords', () => {
-  const { get, act, reports } = world(
+  const { get, act, reports } = router(
     siteOf([
       { alias: '/clear', realm: 'Clear', userFile: '@/www/clear-users', cors: ['*'] },
       { alias: '/hashed', realm: 'Hashed', userFile: '@/users', encryptedUserFile: true },
@@ -88,7 +88,7 @@ describe('passwords', () => {
 
 it('sends no private key, even where the tree is reached by a link', () => {
   const config = siteOf([{ locations: ['@/current'], checkLinks: true }], { certificateKey: '@/current/key.pem' });
-  const { get } = world(config, {
+  const { get } = router(config, {
     ...touch('www/key.pem', 'www/f'),
     current: { link: 'www' },
     'www/k': { link: 'key.pem' },
@@ -98,7 +98,7 @@ it('sends no private key, even where the tree is reached by a link', () => {
 
 describe('a file that has a guarded alias of its own', () => {
   const open = { indexNames: ['index.html'], cleanUrls: true, precompressed: true, checkLinks: true };
-  const { get } = world(
+  const { get } = router(
     siteOf([
       ...['/a.html', '/d/index.html', '/private', '/~ann/private'].map((alias) => ({ alias, ...CLOSED })),
       { alias: '/bin', locations: ['@/www/bin'], handlers: { '*': { special: 'CGI' } } },
@@ -119,7 +119,7 @@ describe('a file that has a guarded alias of its own', () => {
 
 describe('referers', () => {
   const policy = { refererPattern: '**.jpg', ignoreTrailingSlash: true };
-  const { get } = world(siteOf([policy]), touch('www/a.jpg', 'www/a.txt'));
+  const { get } = router(siteOf([policy]), touch('www/a.jpg', 'www/a.txt'));
 
   it.each([
     ['/a.jpg', 'https://SITE.test:8/page', '@/www/a.jpg'],
@@ -130,7 +130,7 @@ describe('referers', () => {
   ])('%s from %s gives %s', (path, referer, expected) => expect(get(path, { headers: { referer } })).toBe(expected));
 
   it('takes a list of local hosts, and can insist on a referer', () => {
-    const { get } = world(
+    const { get } = router(
       siteOf([{ ...policy, localReferers: '*.friend.test', requireReferer: true }]),
       touch('www/a.jpg'),
     );

@@ -1,12 +1,12 @@
 import { describe, expect, it } from 'vitest';
-import { siteOf, touch, world } from './router.ts';
+import { router, siteOf, touch } from './router.ts';
 
 const TYPES = 'Control { Types { text/plain { * } } }';
-const native = (virtual, files) => world(`${TYPES} Server { Virtual { AnyHost ${virtual} } }\n`, files);
+const native = (virtual, files) => router(`${TYPES} Server { Virtual { AnyHost ${virtual} } }\n`, files);
 
 describe('hosts', () => {
   const site = (name, folder) => `Virtual { ${name} Control { Alias / Location @/${folder} } }`;
-  const { get } = world(
+  const { get } = router(
     `${TYPES}
     Server { ${site('Host a.test', 'old')} ${site('Host A.test', 'a')} ${site('AnyHost', 'any')} ${site('NoHost', 'none')} }
     Server { Port 81 ${site('Host "[::1]"', 'a')} }
@@ -44,7 +44,7 @@ describe('hosts', () => {
   });
 
   it('matches host patterns and local addresses', () => {
-    const { get } = world(
+    const { get } = router(
       siteOf([{}], { anyHost: false, hostPattern: '*.test', localAddress: '127.0.0.1' }),
       touch('www/f'),
     );
@@ -99,13 +99,13 @@ describe('aliases', () => {
   });
 
   it('never lets the path choose the host of a redirect', () => {
-    const { get } = world(siteOf([{ alias: '/~', redirectTo: 'http://away.test' }, { redirectTo: '/' }]));
+    const { get } = router(siteOf([{ alias: '/~', redirectTo: 'http://away.test' }, { redirectTo: '/' }]));
     expect(get('/~.other.test')).toBe('302 http://away.test/.other.test');
     expect(get('/%5cother.test')).toBe('302 /%5Cother.test');
   });
 
   it('keeps a tilde alias inside its folder', () => {
-    const { get } = world(siteOf([{ alias: '/~' }]), touch('secret', 'www/ann/f', 'www/.git/f'));
+    const { get } = router(siteOf([{ alias: '/~' }]), touch('secret', 'www/ann/f', 'www/.git/f'));
     expect(['/~ann/f', '/~../secret', '/~./ann/f', '/~.git/f'].map((path) => get(path))).toEqual([
       '@/www/ann/f',
       '404',
@@ -115,7 +115,7 @@ describe('aliases', () => {
   });
 
   it('serves nothing for a mount without a Location', () => {
-    const { get, root } = world(siteOf([{ locations: [] }]), touch('secret'));
+    const { get, root } = router(siteOf([{ locations: [] }]), touch('secret'));
     expect(get(`${root}/secret`)).toBe('404');
   });
 });
@@ -129,12 +129,12 @@ describe('targets', () => {
     ['resolve', ['400', '@/www/f', '@/www/f', '404']],
     ['drop', ['@/www/d/f', '@/www/d/f', '@/www/f', '404']],
   ])('SanitizePath %s', (sanitizePath, expected) => {
-    const { get } = world(siteOf([{ allowDotfiles: true }], { sanitizePath }), files);
+    const { get } = router(siteOf([{ allowDotfiles: true }], { sanitizePath }), files);
     expect(['//d/./f', '/d/%2e%2e/f', '/../../f', '/d/..'].map((path) => get(path))).toEqual(expected);
     expect(get('/.dot')).toBe('@/www/.dot');
   });
 
-  const { get } = world(siteOf([{}], {}, { maxUrlLength: 40, maxPathDepth: 4 }), files);
+  const { get } = router(siteOf([{}], {}, { maxUrlLength: 40, maxPathDepth: 4 }), files);
   it.each([
     ['/a+b%20%23%E4%B8%AD', '@/www/a+b #中'],
     ['/.dot', '404'],

@@ -26,7 +26,7 @@ export function requestOf(target, { headers = {}, ...rest } = {}) {
 }
 
 /** The router over a real tree. `config` is text in any dialect or a `Config`, with `@` for the tree's folder. */
-export function world(config, files = {}, dialect = undefined) {
+export function router(config, files = {}, dialect = undefined) {
   const root = realpathSync(makeTree(files));
   const filled = (typeof config === 'string' ? config : JSON.stringify(config)).replaceAll('@', root);
   const compiled = typeof config === 'string' ? compile(filled, { dialect }) : { config: JSON.parse(filled) };

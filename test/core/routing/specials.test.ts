@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { SAVED_FORMS } from '../text/saved-forms.ts';
-import { siteOf, world } from './router.ts';
+import { router, siteOf } from './router.ts';
 
 const handlers = { '.map': { special: 'Imagemap' }, '.url': { special: 'Redirect' } };
-const serving = (name, content) => world(siteOf([{ handlers }]), { [`www/${name}`]: content });
+const serving = (name, content) => router(siteOf([{ handlers }]), { [`www/${name}`]: content });
 
 const STAR = '150,0 180,100 100,35 200,35 120,100';
 const MAP = `# Café

@@ -8,7 +8,7 @@ import { exchange } from '../../../support/client.ts';
 import { holds, textOf } from '../../../support/properties.ts';
 import { head, shell, site } from '../../../support/site.ts';
 
-const CONNECTION = { settings: DEFAULT_SETTINGS, entrance: { server: 0 } };
+const CONNECTION = { settings: DEFAULT_SETTINGS, binding: { server: 0 } };
 const FIELDS = [
   ...['Range: bytes=1-3', 'range:bytes=0-0,4-4', 'If-None-Match: *', 'If-Match: "x"', 'Accept-Encoding: gzip'],
   ...['Accept:   application/json  ', 'Cookie: a=1', 'Cookie: b=2', 'X-Empty:', 'Host: again', 'Origin: null'],
