@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { cleanHost } from '../../core/routing/target.ts';
+import { cleanHost } from '../../core/text/hosts.ts';
 
 /** What the dev server and `init` both take. */
 export interface SiteFlags {

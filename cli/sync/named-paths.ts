@@ -1,6 +1,6 @@
 import type { Config } from '../../core/config/model.ts';
 import { type MountPlan, planOf, type SitePlan } from '../../core/routing/plan.ts';
-import { cleanHost } from '../../core/routing/target.ts';
+import { cleanHost } from '../../core/text/hosts.ts';
 import { childOf, isAbsolute, isBucketPath, relativeTo, resolvePath, trimSlashes } from '../../core/text/paths.ts';
 import { compilePattern } from '../../core/text/patterns.ts';
 import { splitBucketUrl } from '../../storage/bucket/layout.ts';

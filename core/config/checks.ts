@@ -1,8 +1,7 @@
-import { LOG_FIELDS } from '../log/fields.ts';
-import { unknownField } from '../log/template.ts';
-import { cleanHost } from '../routing/target.ts';
 import { isNetwork, normalAddress } from '../text/addresses.ts';
+import { cleanHost } from '../text/hosts.ts';
 import { trimSlashes } from '../text/paths.ts';
+import { LOG_FIELDS, unknownField } from './log-fields.ts';
 import { quote, suggest } from './report.ts';
 
 // What a single value may be. Every dialect and the JSON form go through the same checks.

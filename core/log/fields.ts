@@ -1,3 +1,4 @@
+import type { LogField } from '../config/log-fields.ts';
 import type { Visit } from '../routing/visit.ts';
 import { escapeControls, escapeLogField } from '../text/escape.ts';
 import { nameToOctets } from '../text/names.ts';
@@ -39,16 +40,16 @@ function protocol({ visit }: LogEntry): string {
   return visit.request.version && `HTTP/${visit.request.version}`;
 }
 
-export const MOMENT_FIELDS: Record<string, Field<Moment>> = {
+export const MOMENT_FIELDS = {
   Ctime: ({ time }, gmt) => ctime(time, gmt),
   CommonTime: ({ time }, gmt) => commonTime(time, gmt),
   IsoTime: ({ time }) => new Date(time).toISOString(),
   MicroTime: ({ time }) => (time / 1000).toFixed(6),
   PID: ({ pid }) => String(pid),
   Message: ({ message }) => escapeControls(message ?? ''),
-};
+} satisfies Record<string, Field<Moment>>;
 
-export const FIELDS: Record<string, Field<LogEntry>> = {
+export const FIELDS: Record<LogField, Field<LogEntry>> = {
   ...MOMENT_FIELDS,
   // A space would shift the fields of the common log format.
   RemoteUser: ({ visit }) => visit.user && escapeLogField(nameToOctets(visit.user)).replaceAll(' ', '\\x20'),
@@ -77,5 +78,3 @@ export const FIELDS: Record<string, Field<LogEntry>> = {
   TimeTaken: ({ time, started }) => (Math.max(0, time - started) / 1000).toFixed(6),
   File: ({ file }) => escapeLogField(nameToOctets(file ?? '')),
 };
-
-export const LOG_FIELDS: readonly string[] = Object.keys(FIELDS);

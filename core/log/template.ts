@@ -1,13 +1,5 @@
-import { FIELDS, type Field } from './fields.ts';
-
-const PLACEHOLDER = /\{\{|\{(\w*)(?:\|([^{}]*))?\}/g;
-
-/** The first name in braces that is no log field. */
-export function unknownField(template: string): string | undefined {
-  return [...template.matchAll(PLACEHOLDER)].find(
-    ([, name]) => name !== undefined && !Object.hasOwn(FIELDS, name),
-  )?.[1];
-}
+import { PLACEHOLDER } from '../config/log-fields.ts';
+import type { Field } from './fields.ts';
 
 /** `{Name}` is a field, `{Name|text}` has its own stand-in for an empty value, and `{{` is a brace. */
 export function compileTemplate<Entry>(

@@ -1,22 +1,12 @@
 import type { SiteSettings } from '../config/model.ts';
 import { inNetwork, normalAddress } from '../text/addresses.ts';
 import { percentDecode } from '../text/escape.ts';
-import { detached, memoByText } from '../text/memo.ts';
+import { cleanHost } from '../text/hosts.ts';
 import { type DenyAction, deny } from './action.ts';
 import type { Visit } from './visit.ts';
 
-// A host can become a folder's name, so it has no slash and no empty label.
-const AUTHORITY = /^([\w-]+(?:\.[\w-]+)*|\[[\da-f]*:[\da-f:.]*\])\.?(?::\d*)?$/i;
-const LONGEST_AUTHORITY = 261;
 const ABSOLUTE_TARGET = /^https?:\/\/([^/?]*)(.*)$/is;
 const NEEDS_DECODING = /[^\x21-\x24\x26-\x7e]/;
-
-const hostIn = memoByText(1024, (authority) => AUTHORITY.exec(detached(authority))?.[1]?.toLowerCase());
-
-/** Lower case, without the port or a final dot; undefined if it is no host name. */
-export function cleanHost(authority: string): string | undefined {
-  return authority.length > LONGEST_AUTHORITY ? undefined : hostIn(authority);
-}
 
 function lastOf(list: string | undefined): string | undefined {
   return list?.slice(list.lastIndexOf(',') + 1).trim();

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, it } from 'vitest';
-import { LOG_FIELDS } from '../../core/log/fields.ts';
+import { LOG_FIELDS } from '../../core/config/log-fields.ts';
 import { VERSION } from '../../core/version.ts';
 import { makeTree } from '../support/files.ts';
 

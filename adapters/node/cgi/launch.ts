@@ -38,9 +38,6 @@ export interface RunningScript extends ScriptProcess {
   output: ScriptOutput;
 }
 
-/** Standard error goes to a descriptor, to a function, or nowhere. */
-export type ErrorTarget = number | ((text: string) => void) | undefined;
-
 const inherited = { ...process.env };
 
 export function launchOf(visit: Visit, script: ScriptAction, circumstances: Circumstances): Launch {

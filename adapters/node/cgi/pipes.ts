@@ -1,11 +1,12 @@
 import { openSync } from 'node:fs';
 import { Socket } from 'node:net';
+import type { ErrorTarget } from '../logs/logs.ts';
 import { ignore } from '../support/errors.ts';
 import { checked } from '../system/foreign.ts';
 import { calls, EAGAIN, linux, O_CLOEXEC, O_NONBLOCK } from '../system/linux.ts';
 import { keepAllFromChildren } from '../system/passing.ts';
 import { READABLE, Watched } from '../system/poller.ts';
-import type { ErrorTarget, RunningScript, ScriptOutput, ScriptProcess } from './launch.ts';
+import type { RunningScript, ScriptOutput, ScriptProcess } from './launch.ts';
 import { forwardErrors } from './spawn-portable.ts';
 
 const SET_FLAGS = 4;

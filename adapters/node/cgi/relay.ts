@@ -3,7 +3,7 @@ import type { Sender } from '../../../core/limits/throttles.ts';
 import { phraseOf } from '../../../core/response/phrases.ts';
 import type { ScriptAction } from '../../../core/routing/action.ts';
 import { nameOf } from '../../../core/text/paths.ts';
-import type { Exchange } from '../exchange/response-writer.ts';
+import type { Exchange } from '../exchange/exchange.ts';
 import type { FileCache } from '../files/cache.ts';
 import { Refusal } from '../support/errors.ts';
 import type { Exit, ScriptOutput } from './launch.ts';

@@ -2,7 +2,7 @@ import type { Circumstances } from '../../../core/gateway/environment.ts';
 import type { Sender } from '../../../core/limits/throttles.ts';
 import type { ScriptAction } from '../../../core/routing/action.ts';
 import type { Visit } from '../../../core/routing/visit.ts';
-import type { Exchange, RequestBody } from '../exchange/response-writer.ts';
+import type { Exchange, RequestBody } from '../exchange/exchange.ts';
 import type { FileCache } from '../files/cache.ts';
 import type { Logs } from '../logs/logs.ts';
 import { ignore, Refusal } from '../support/errors.ts';

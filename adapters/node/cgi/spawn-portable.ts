@@ -5,15 +5,9 @@ import type { Readable } from 'node:stream';
 import { nameFromOctets } from '../../../core/text/names.ts';
 import { errorCode, statOnDisk } from '../../../storage/disk-facts.ts';
 import { readStart } from '../files/open-file.ts';
+import type { ErrorTarget } from '../logs/logs.ts';
 import { ignore } from '../support/errors.ts';
-import {
-  type ErrorTarget,
-  killGroup,
-  type Launch,
-  type RunningScript,
-  type ScriptProcess,
-  withUmask,
-} from './launch.ts';
+import { killGroup, type Launch, type RunningScript, type ScriptProcess, withUmask } from './launch.ts';
 import { applyLimits } from './limits.ts';
 
 /** How long a script's background children may go on writing to its standard error. */

@@ -1,4 +1,4 @@
-import type { Exchange } from '../exchange/response-writer.ts';
+import type { Exchange } from '../exchange/exchange.ts';
 import { CLIENT_GONE, ignore, Refusal } from '../support/errors.ts';
 import type { Exit, RunningScript } from './launch.ts';
 

@@ -1,27 +1,6 @@
-import type { Readable } from 'node:stream';
 import type { Settings } from '../../../core/config/model.ts';
 import { httpDate } from '../../../core/response/conditions.ts';
 import type { Header } from '../../../core/response/reply.ts';
-import type { Visit } from '../../../core/routing/visit.ts';
-import type { Connection } from '../transport/connections.ts';
-
-export interface RequestBody {
-  /** Undefined for a body that comes in chunks. */
-  length: number | undefined;
-  /** Tells a client that is waiting for leave to send it. */
-  open(): Readable;
-}
-
-/** One request on its way through either lane. */
-export interface Exchange {
-  visit: Visit;
-  started: number;
-  connection: Connection;
-  writer: ResponseWriter;
-  body: RequestBody | undefined;
-  headers(): Header[];
-  bytesRead(): number;
-}
 
 /** The headers that end every HTTP/1 head. */
 export function connectionHeaders(keepAlive: boolean, { keepAliveTimeout }: Settings, time: number): Header[] {

@@ -5,9 +5,8 @@ import { accessFormatter } from '../../../core/log/access.ts';
 import { FIELDS, type LogEntry, MOMENT_FIELDS, type Moment } from '../../../core/log/fields.ts';
 import { compileTemplate } from '../../../core/log/template.ts';
 import { formatTime } from '../../../core/log/time.ts';
-import type { Trace } from '../../../core/routing/visit.ts';
-import type { ErrorTarget } from '../cgi/launch.ts';
-import type { Prepared } from '../handler/prepare.ts';
+import type { Decision } from '../../../core/routing/action.ts';
+import type { Trace, Visit } from '../../../core/routing/visit.ts';
 import { now } from '../support/clock.ts';
 import { describeError, ignore } from '../support/errors.ts';
 import { linux } from '../system/linux.ts';
@@ -23,6 +22,9 @@ const PID = process.pid;
 const SEVERITIES = { access: 6, error: 5 };
 
 export type Purpose = keyof typeof SEVERITIES;
+
+/** A script's standard error goes to a descriptor, to a function, or nowhere. */
+export type ErrorTarget = number | ((text: string) => void) | undefined;
 
 export interface LogOptions {
   onRequest?: ((entry: LogEntry) => void) | undefined;
@@ -127,7 +129,7 @@ export class Logs {
   }
 
   request(
-    prepared: Prepared,
+    { visit, decision }: { visit: Visit; decision: Decision },
     status: number,
     started: number,
     contentLength: number,
@@ -135,7 +137,6 @@ export class Logs {
     bytesRead: number,
     bytesWritten: number,
   ): void {
-    const { visit, decision } = prepared;
     const file = decision.kind === 'file' || decision.kind === 'cgi' ? decision.path : undefined;
     const [time, pid, message] = [now(), PID, visit.refusal];
     const entry = {

@@ -2,7 +2,7 @@ import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { type DenyAction, deny } from '../../../core/routing/action.ts';
 import { errorCode } from '../../../storage/disk-facts.ts';
-import type { RequestBody } from '../exchange/response-writer.ts';
+import type { RequestBody } from '../exchange/exchange.ts';
 import type { Handler } from '../handler/handler.ts';
 import { ignore, Refusal } from '../support/errors.ts';
 import { type Connection, type Driver, LINGER_SECONDS } from '../transport/connections.ts';

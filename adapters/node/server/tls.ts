@@ -3,8 +3,8 @@ import type { SecureContext, SecureContextOptions, Server, TLSSocket } from 'nod
 import type { KeyPair, ServerSettings } from '../../../core/config/model.ts';
 import { selectSite } from '../../../core/routing/mounts.ts';
 import type { Plan } from '../../../core/routing/plan.ts';
-import { cleanHost } from '../../../core/routing/target.ts';
 import { Visit } from '../../../core/routing/visit.ts';
+import { cleanHost } from '../../../core/text/hosts.ts';
 import { type KeyRing, SELF_SIGNED } from '../certificates/key-ring.ts';
 import { ignore } from '../support/errors.ts';
 

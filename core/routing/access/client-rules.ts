@@ -2,6 +2,7 @@ import { constantTimeEqual } from '../../auth/hash-forms.ts';
 import { type PasswordFile, parsePasswordFile } from '../../auth/password-file.ts';
 import { firstRule } from '../../text/addresses.ts';
 import { decodeBytes } from '../../text/decode.ts';
+import { cleanHost } from '../../text/hosts.ts';
 import { memoByText } from '../../text/memo.ts';
 import { latin1Bytes } from '../../text/names.ts';
 import { childOf, relativeTo } from '../../text/paths.ts';
@@ -9,7 +10,6 @@ import { compilePattern } from '../../text/patterns.ts';
 import { type DenyAction, deny } from '../action.ts';
 import type { MountPlan } from '../plan.ts';
 import { type Asking, ask, type FileInfo } from '../questions.ts';
-import { cleanHost } from '../target.ts';
 import type { Visit } from '../visit.ts';
 
 // Who may pass: by address, by password and by referer.
