@@ -110,6 +110,49 @@ export const network: Check = (text) => {
   return expected('a network such as 192.0.2.0/24', text, isNetwork(whole) ? `one address is ${whole}` : undefined);
 };
 
+export const emailAddress = matching(/^[^\s@,?]+@[^\s@,?]+$/, 'a mail address such as admin@an.example');
+export const directoryUrl = matching(/^https:\/\/[\w.:[\]-]+(\/[!-~]*)?$/, 'an https:// URL');
+
+export const absolutePath: Check = (text) =>
+  text[0] === '/' ? trimSlashes(text) || '/' : expected('an absolute path', text);
+
+export const urlPath: Check = (text) =>
+  /^(\/(?!\.\.?(\/|$))[^/?#]+)+$/.test(text) ? text : expected('the URL path of a file, such as /index.php', text);
+
+/** The usual spelling of `HOST` or `HOST:PORT`. */
+function authority(text: string): string | undefined {
+  const [, name = '', port] = /^(\[[^\]]+\]|[\w.-]+)(?::(\d{1,5}))?$/.exec(text) ?? [];
+  const sound = name[0] === '[' ? name.includes(':') && normalAddress(name.slice(1, -1)) : name;
+  if (!sound || (port !== undefined && !(Number(port) > 0 && Number(port) < 65_536))) return undefined;
+  return name.toLowerCase() + (port ? `:${Number(port)}` : '');
+}
+
+// A socket's address has room for 108 bytes on Linux, and 104 elsewhere.
+const LONGEST_SOCKET_PATH = 103;
+
+const unixSocket: Check = (text) => {
+  if (!/^unix:\/+[^/]/.test(text)) return expected('unix: and an absolute path', text);
+  const socket = text.replace(/^unix:\/+/, '/');
+  if (socket.length <= LONGEST_SOCKET_PATH) return `unix:${socket}`;
+  return new Fault(`a socket's path may have at most ${LONGEST_SOCKET_PATH} characters`);
+};
+
+export const webOrigin: Check = (text) => {
+  const [, scheme = '', rest = '', path] = /^(https?):\/\/([^/]*)\/?(.*)$/i.exec(text) ?? [];
+  const place = authority(rest);
+  if (place && !path) return `${scheme.toLowerCase()}://${place}`;
+  const hint = place ? 'leave the path out' : authority(text) && `did you mean http://${text}?`;
+  return expected('an origin such as http://127.0.0.1:3000', text, hint);
+};
+
+export const upstream: Check = (text) => (text.startsWith('unix:') ? unixSocket(text) : webOrigin(text));
+
+export const fastCgiAddress: Check = (text) => {
+  if (text.startsWith('unix:')) return unixSocket(text);
+  const hint = text[0] === '/' ? `did you mean unix:${text}?` : undefined;
+  return (/:\d+$/.test(text) && authority(text)) || expected('unix:PATH or HOST:PORT', text, hint);
+};
+
 const SPECIALS = ['CGI', 'Redirect', 'Imagemap', 'Dump'];
 
 export const special: Check = (text) => SPECIALS.find((name) => name.toLowerCase() === text.toLowerCase()) ?? text;
@@ -125,6 +168,11 @@ export interface Range {
 export function checkInteger({ least, most }: Range, value: unknown): number | Fault {
   if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most) return value + 0;
   return new Fault(`expected a whole number from ${least} to ${most}`);
+}
+
+export function checkRate(value: unknown): number | Fault {
+  if (typeof value === 'number' && (value === 0 || (value >= 0.0001 && value <= 1_000_000))) return value + 0;
+  return new Fault('expected 0, or a number from 0.0001 to 1000000');
 }
 
 /** As C reads it: 0x starts hexadecimal and 0 starts octal. */

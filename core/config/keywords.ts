@@ -1,6 +1,7 @@
 import type { Check, Range } from './checks.ts';
 import * as is from './checks.ts';
 import {
+  type AcmeSettings,
   type MountSettings,
   type Policy,
   SCRIPT_VARIANTS,
@@ -43,7 +44,7 @@ export type Shape =
   | ListShape
   | RulesShape
   | IntegerShape
-  | { kind: 'flag' | 'mark' | 'handlers' | 'typeHandlers' | 'encodings' | 'throttles' };
+  | { kind: 'flag' | 'mark' | 'handlers' | 'typeHandlers' | 'encodings' | 'throttles' | 'patterns' | 'rate' };
 
 export type Table<Node = Record<string, unknown>> = Record<keyof Node & string, Shape>;
 
@@ -87,7 +88,13 @@ export const GLOBAL = {
   serverHeader: flag,
   trustedProxies: list(is.network),
   throttles: { kind: 'throttles' },
-} satisfies Table<Omit<Settings, keyof Tuning>>;
+} satisfies Table<Omit<Settings, keyof Tuning | keyof AcmeSettings>>;
+
+export const ACME = {
+  acmeEmail: text(is.emailAddress),
+  acmeStorage: outerFile,
+  acmeDirectory: text(is.directoryUrl),
+} satisfies Table<AcmeSettings>;
 
 export const TUNING = {
   timeout: seconds(1),
@@ -105,6 +112,9 @@ export const TUNING = {
   keepAliveMax: integer(0),
   keepAliveTimeout: seconds(0),
   maxScripts: integer(1),
+  clientConnections: integer(0),
+  clientScripts: integer(0),
+  lenientRequests: flag,
   maxUrlLength: integer(1, 2 ** 24),
   maxPathDepth: integer(1, 4096),
   maxRanges: integer(0, 4096),
@@ -123,9 +133,11 @@ export const SERVER = {
   sendBuffer: integer(0),
   ipv6Only: flag,
   noDelay: flag,
+  proxyProtocol: flag,
   certificate: outerFile,
   certificateKey: outerFile,
   selfSigned: flag,
+  autoCertificate: flag,
   clientAuthorities: outerFile,
   verifyClient: text(is.oneOf(['off', 'optional', 'require', 'ask'])),
   sessionResumption: flag,
@@ -150,6 +162,8 @@ export const MOUNT = {
   alias: text(is.alias),
   locations: list(is.location, 'repeated'),
   redirectTo: text(),
+  proxies: list(is.upstream, 'repeated'),
+  stripAlias: flag,
   statusPage: flag,
   exactMatch: flag,
   requireSlash: flag,
@@ -176,6 +190,19 @@ export const POLICY = {
   treeRoot: file,
   literalPaths: flag,
   defaultHost: text(is.fileName),
+  requestRate: { kind: 'rate' },
+  requestBurst: integer(0, 1_000_000),
+
+  rewrites: { kind: 'patterns' },
+  redirects: { kind: 'patterns' },
+  redirectStatus: integer(301, 308),
+  keepQuery: flag,
+  frontController: text(is.urlPath),
+  siteRules: text(is.oneOf(['off', 'netlify', 'cloudflare'])),
+  siteRulesOrigins: list(is.webOrigin),
+  proxyTimeout: seconds(1),
+  tunnelTimeout: seconds(1),
+  fastCgiRoot: text(is.absolutePath),
 
   handlers: { kind: 'handlers' },
   typeHandlers: { kind: 'typeHandlers' },
@@ -184,6 +211,9 @@ export const POLICY = {
   typesMatchCase: flag,
   encodings: { kind: 'encodings' },
   charset: text(is.token),
+  detectCharset: flag,
+  innerTypes: flag,
+  sourceAsText: flag,
 
   indexNames: list(is.innerPath, 'reversed'),
   indexPathInfo: flag,
@@ -191,6 +221,7 @@ export const POLICY = {
   autoIndexCommand: file,
   listingCommand: file,
   listing: flag,
+  listingFilter: flag,
   pathArgs: flag,
   pathInfo: flag,
   ignoreTrailingSlash: flag,
@@ -198,8 +229,10 @@ export const POLICY = {
   fallback: text(is.innerPath),
   gunzip: flag,
   precompressed: flag,
+  passGzip: flag,
   compress: flag,
   liveReload: flag,
+  liveFragments: flag,
 
   directoryRedirectStatus: integer(301, 308),
   refusalStatus: integer(400, 499),
@@ -209,11 +242,13 @@ export const POLICY = {
   error403File: file,
   error404File: file,
   errorPages: { ...file, kind: 'reversed' },
+  notFoundHints: flag,
   extraHeaders: list(is.header, 'reversed'),
   alwaysHeaders: list(is.header),
   errorHeaders: list(is.header),
   expireInterval: integer(0),
   maxAge: integer(-1),
+  fingerprintMaxAge: integer(0),
   cors: list(is.origin),
 
   runScripts: flag,
@@ -231,6 +266,11 @@ export const POLICY = {
   scriptTimeLimit: seconds(0),
   scriptCpuLimit: integer(0),
   scriptDataLimit: BYTES,
+  killScripts: flag,
+  passScriptOutput: flag,
+  spoolBodies: flag,
+  requireExecuteBit: flag,
+  bareLocation: flag,
   maxBodySize: BYTES,
 } satisfies Table<Policy>;
 
@@ -239,6 +279,7 @@ export const HANDLER_KINDS = [
   { keyword: 'Types', key: 'type', check: is.mediaType },
   { keyword: 'Specials', key: 'special', check: is.special },
   { keyword: 'External', key: 'external', check: is.command },
+  { keyword: 'FastCGI', key: 'fastcgi', check: is.fastCgiAddress },
 ] as const;
 
 const SPELLINGS: Record<string, string> = {
@@ -256,6 +297,13 @@ const SPELLINGS: Record<string, string> = {
   cors: 'CORS',
   exports: 'Export',
   scriptCpuLimit: 'ScriptCPULimit',
+  proxies: 'Proxy',
+  rewrites: 'Rewrite',
+  redirects: 'Redirect',
+  fastCgiRoot: 'FastCGIRoot',
+  acmeEmail: 'Email',
+  acmeStorage: 'Storage',
+  acmeDirectory: 'Directory',
 };
 
 export function keywordOf(field: string): string {

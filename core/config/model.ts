@@ -31,7 +31,7 @@ export interface Mount extends Partial<MountSettings>, Partial<Policy>, Sourced 
   alias: string;
 }
 
-export interface Settings extends Tuning {
+export interface Settings extends Tuning, AcmeSettings {
   rootDirectory: string;
   coreDirectory: string;
   /** -1 keeps the mask that the process was started with. */
@@ -56,6 +56,14 @@ export interface Settings extends Tuning {
   throttles: Throttle[];
 }
 
+/** The ACME block: where automatic certificates come from, and where they are kept. */
+export interface AcmeSettings {
+  acmeEmail: string;
+  /** As seen from outside the RootDirectory. */
+  acmeStorage: string;
+  acmeDirectory: string;
+}
+
 export interface Tuning {
   timeout: number;
   wait: number;
@@ -72,6 +80,10 @@ export interface Tuning {
   keepAliveMax: number;
   keepAliveTimeout: number;
   maxScripts: number;
+  /** For one client; 0 is no limit. */
+  clientConnections: number;
+  clientScripts: number;
+  lenientRequests: boolean;
   maxUrlLength: number;
   maxPathDepth: number;
   maxRanges: number;
@@ -95,7 +107,9 @@ export interface ServerSettings extends KeyPair {
   sendBuffer: number;
   ipv6Only: boolean;
   noDelay: boolean;
+  proxyProtocol: boolean;
   selfSigned: boolean;
+  autoCertificate: boolean;
   clientAuthorities: string;
   verifyClient: 'off' | 'optional' | 'require' | 'ask';
   sessionResumption: boolean;
@@ -116,6 +130,9 @@ export interface MountSettings {
   /** Folders, buckets or URLs, used in turn. */
   locations: string[];
   redirectTo: string;
+  /** `http://`, `https://` or `unix:` upstreams, used in turn. */
+  proxies: string[];
+  stripAlias: boolean;
   statusPage: boolean;
   exactMatch: boolean;
   requireSlash: boolean;
@@ -144,6 +161,24 @@ export interface Policy {
   treeRoot: string;
   literalPaths: boolean;
   defaultHost: string;
+  /** Requests a second for one client; 0 is no limit. */
+  requestRate: number;
+  /** 0 means `requestRate`. */
+  requestBurst: number;
+
+  rewrites: PatternRule[];
+  redirects: PatternRule[];
+  redirectStatus: number;
+  keepQuery: boolean;
+  /** A URL path. */
+  frontController: string;
+  siteRules: 'off' | 'netlify' | 'cloudflare';
+  /** The origins that a site rule may proxy to. */
+  siteRulesOrigins: string[];
+  proxyTimeout: number;
+  tunnelTimeout: number;
+  /** The Location as the FastCGI application sees it. */
+  fastCgiRoot: string;
 
   /** By file name suffix; `*` is the default. */
   handlers: Record<string, Handler>;
@@ -155,6 +190,9 @@ export interface Policy {
   /** Content codings by file name suffix. */
   encodings: Record<string, string>;
   charset: string;
+  detectCharset: boolean;
+  innerTypes: boolean;
+  sourceAsText: boolean;
 
   indexNames: string[];
   indexPathInfo: boolean;
@@ -162,6 +200,7 @@ export interface Policy {
   autoIndexCommand: string;
   listingCommand: string;
   listing: boolean;
+  listingFilter: boolean;
   pathArgs: boolean;
   pathInfo: boolean;
   ignoreTrailingSlash: boolean;
@@ -169,8 +208,10 @@ export interface Policy {
   fallback: string;
   gunzip: boolean;
   precompressed: boolean;
+  passGzip: boolean;
   compress: boolean;
   liveReload: boolean;
+  liveFragments: boolean;
 
   directoryRedirectStatus: number;
   refusalStatus: number;
@@ -180,12 +221,14 @@ export interface Policy {
   error403File: string;
   error404File: string;
   errorPages: string[];
+  notFoundHints: boolean;
   extraHeaders: string[];
   alwaysHeaders: string[];
   errorHeaders: string[];
   expireInterval: number;
   /** -1 for none. */
   maxAge: number;
+  fingerprintMaxAge: number;
   cors: string[];
 
   runScripts: boolean;
@@ -204,10 +247,21 @@ export interface Policy {
   scriptTimeLimit: number;
   scriptCpuLimit: number;
   scriptDataLimit: number;
+  killScripts: boolean;
+  passScriptOutput: boolean;
+  spoolBodies: boolean;
+  requireExecuteBit: boolean;
+  bareLocation: boolean;
   maxBodySize: number;
 }
 
-export type Handler = { type: string } | { special: string } | { external: string };
+export type Handler = { type: string } | { special: string } | { external: string } | { fastcgi: string };
+
+/** A regular expression for the path, and where a match leads. `$1` in the target is the first capture. */
+export interface PatternRule {
+  pattern: string;
+  target: string;
+}
 
 export interface NetworkRule {
   allow: boolean;

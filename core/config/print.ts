@@ -2,6 +2,7 @@ import { decodeText } from '../text/decode.ts';
 import { canonical, mountsOf, sameValue } from './canonical.ts';
 import type { ReadFile } from './context.ts';
 import {
+  ACME,
   GLOBAL,
   HANDLER_KINDS,
   keywordOf,
@@ -15,14 +16,18 @@ import {
   VIRTUAL,
 } from './keywords.ts';
 import { parseMimeTypes } from './mime-types.ts';
-import type { Config, Site, Throttle } from './model.ts';
+import type { Config, PatternRule, Site, Throttle } from './model.ts';
 import { addedPolicy, asWritten, sharedPolicy, type Values } from './shared-policy.ts';
 
 const SHORT_LIST = 72;
 
+function quoted(text: string): string {
+  return `"${text.replace(/["\\]/g, '\\$&')}"`;
+}
+
 function word(value: unknown): string {
   const text = String(value);
-  return /^[!$-z|~]+$/.test(text) ? text : `"${text.replace(/["\\]/g, '\\$&')}"`;
+  return /^[!$-z|~]+$/.test(text) ? text : quoted(text);
 }
 
 function block(heading: string, lines: string[]): string[] {
@@ -68,6 +73,8 @@ function setting(field: string, shape: Shape, value: unknown): string[] {
       return [`${keyword} ${value ? 'On' : 'Off'}`];
     case 'integer':
       return [`${keyword} ${shape.octal && Number(value) > 0 ? `0${Number(value).toString(8)}` : value}`];
+    case 'rate':
+      return [`${keyword} ${value}`];
     case 'text':
       return [`${keyword} ${word(field === 'alias' ? value || '/' : value)}`];
     case 'repeated':
@@ -78,6 +85,11 @@ function setting(field: string, shape: Shape, value: unknown): string[] {
       // An empty Clients block differs from none: it applies to nobody.
       return field === 'clients' ? block(keyword, lines) : blockIfAny(keyword, lines);
     }
+    case 'patterns':
+      return blockIfAny(
+        keyword,
+        (value as PatternRule[]).map(({ pattern, target }) => `${quoted(pattern)} ${quoted(target)}`),
+      );
     case 'throttles':
       return block(keyword, (value as Throttle[]).map(throttleLine));
     case 'handlers':
@@ -135,6 +147,7 @@ export function printConfig(given: Config, readFile?: ReadFile): string {
   );
   const paragraphs = [
     settings(GLOBAL, config),
+    blockIfAny('ACME', settings(ACME, config)),
     blockIfAny('Tuning', settings(TUNING, config)),
     blockIfAny('Control', settings(POLICY, shared)),
     ...(sameEverywhere ? first : []),

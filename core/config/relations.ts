@@ -1,24 +1,25 @@
 import { Fault, startsWithDotSegment } from './checks.ts';
 import { DEFAULT_SERVER } from './defaults.ts';
-import type { KeyPair, Mount, Server } from './model.ts';
+import type { KeyPair, Mount, Server, Settings } from './model.ts';
 
 // Rules that span several settings. Each fault comes with the setting to point at.
 
 export type Conflict = [field: string, fault: Fault];
 
 export function* mountConflicts(mount: Mount): Generator<Conflict> {
-  const { locations = [], redirectTo, statusPage, userDirectory } = mount;
-  const targets = [locations.length > 0, redirectTo, statusPage].filter(Boolean).length;
-  if (targets === 0) yield ['alias', new Fault('Alias needs a Location', 'or a RedirectTo, or StatusPage On')];
-  if (targets > 1) yield ['alias', new Fault('an Alias takes only one of Location, RedirectTo and StatusPage')];
+  const { locations = [], proxies = [], redirectTo, statusPage, userDirectory } = mount;
+  const targets = [locations.length > 0, proxies.length > 0, redirectTo, statusPage].filter(Boolean).length;
+  if (targets === 0) yield ['alias', new Fault('Alias needs a Location', 'or a Proxy, a RedirectTo or StatusPage On')];
+  if (targets > 1) yield ['alias', new Fault('an Alias takes only one of Location, Proxy, RedirectTo and StatusPage')];
   if (userDirectory && locations.length === 0) yield ['userDirectory', new Fault('UserDirectory needs a Location')];
   if (!userDirectory && locations.some(startsWithDotSegment))
     yield ['locations', new Fault('expected an absolute path')];
   if (mount.realm && !mount.userFile) {
     yield ['realm', new Fault('Realm needs a UserFile', 'without one there is no password to ask for')];
   }
-  if ([304, 305, 306].includes(mount.directoryRedirectStatus ?? 0)) {
-    yield ['directoryRedirectStatus', new Fault('expected 301, 302, 303, 307 or 308')];
+  if (mount.stripAlias && proxies.length === 0) yield ['stripAlias', new Fault('StripAlias needs a Proxy')];
+  for (const field of ['directoryRedirectStatus', 'redirectStatus'] as const) {
+    if ([304, 305, 306].includes(mount[field] ?? 0)) yield [field, new Fault('expected 301, 302, 303, 307 or 308')];
   }
 }
 
@@ -29,13 +30,22 @@ export function* keyPairConflicts({ certificate, certificateKey }: Partial<KeyPa
   if (certificateKey && !certificate) yield ['certificateKey', new Fault('CertificateKey needs a Certificate')];
 }
 
+export function usesTls({ certificate, selfSigned, autoCertificate }: Server): boolean {
+  return Boolean(certificate || selfSigned || autoCertificate);
+}
+
+export function* trustConflicts({ proxyProtocol }: Server, { trustedProxies }: Partial<Settings>): Generator<Conflict> {
+  if (!proxyProtocol || trustedProxies?.length) return;
+  yield ['proxyProtocol', new Fault('ProxyProtocol needs TrustedProxies', 'only those peers may connect')];
+}
+
 /** `taken` holds the sockets of the servers before this one, and gains this one's. */
 export function* serverConflicts(server: Server, taken: Set<string>): Generator<Conflict> {
   const { address, port, verifyClient, clientAuthorities, certificate, selfSigned } = { ...DEFAULT_SERVER, ...server };
   yield* keyPairConflicts(server);
   if (certificate && selfSigned)
     yield ['selfSigned', new Fault('a Server takes SelfSigned or a Certificate, not both')];
-  if (verifyClient !== 'off' && !certificate && !selfSigned) {
+  if (verifyClient !== 'off' && !usesTls(server)) {
     yield ['verifyClient', new Fault('VerifyClient needs a Certificate')];
   } else if ((verifyClient === 'optional' || verifyClient === 'require') && !clientAuthorities) {
     yield ['verifyClient', new Fault('VerifyClient needs ClientAuthorities to verify against')];

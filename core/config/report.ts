@@ -12,6 +12,8 @@ export interface Place {
 export interface Word extends Place {
   text: string;
   quoted?: boolean;
+  /** What stands between the quotes, with its backslashes. */
+  written?: string;
 }
 
 export function wholeFile(file: string): Place {

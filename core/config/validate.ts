@@ -3,6 +3,7 @@ import * as is from './checks.ts';
 import { DEFAULT_MOUNT, DEFAULT_POLICY, DEFAULT_SERVER, DEFAULT_SETTINGS, DEFAULT_SITE } from './defaults.ts';
 import { withDistinctSuffixes } from './handlers.ts';
 import {
+  ACME,
   BYTES,
   GLOBAL,
   HANDLER_KINDS,
@@ -16,8 +17,9 @@ import {
   TUNING,
   VIRTUAL,
 } from './keywords.ts';
-import type { Config, Mount, Server, Site, Throttle } from './model.ts';
-import { type Conflict, keyPairConflicts, mountConflicts, serverConflicts } from './relations.ts';
+import type { Config, Mount, PatternRule, Server, Site, Throttle } from './model.ts';
+import { checkTarget, groupsOf } from './pattern-rules.ts';
+import { type Conflict, keyPairConflicts, mountConflicts, serverConflicts, trustConflicts } from './relations.ts';
 import { quote, suggest } from './report.ts';
 import { checkThrottle } from './throttles.ts';
 
@@ -81,20 +83,32 @@ const handler: Reader = (value, path) => {
   const fields = handlerFields(value, path);
   return Object.keys(fields).length === 1
     ? fields
-    : fail(path, new is.Fault('expected one of type, special, external'));
+    : fail(path, new is.Fault('expected one of type, special, external, fastcgi'));
 };
 
 const rate: Reader = (value, path) => sound(path, is.checkInteger(BYTES, value));
 const throttleFields = objectOf<Throttle>({ pattern: string, minimum: rate, maximum: rate });
 const rule = ({ subject, check }: RulesShape): Reader => objectOf({ allow: flag, [subject]: text(check) });
 
-function readerOf(shape: Shape): Reader {
+const patternFields = objectOf<PatternRule>({ pattern: text(is.anyText), target: text(is.anyText) });
+
+function patternRule(field: string): Reader {
+  return (value, path) => {
+    const { pattern, target } = patternFields(value, path);
+    const groups = sound(`${path}.pattern`, groupsOf(pattern));
+    return { pattern, target: sound(`${path}.target`, checkTarget(field, target, groups)) };
+  };
+}
+
+function readerOf(field: string, shape: Shape): Reader {
   switch (shape.kind) {
     case 'flag':
     case 'mark':
       return flag;
     case 'integer':
       return (value, path) => sound(path, is.checkInteger(shape, value));
+    case 'rate':
+      return (value, path) => sound(path, is.checkRate(value));
     case 'text':
       return text(shape.check);
     case 'rules':
@@ -105,6 +119,8 @@ function readerOf(shape: Shape): Reader {
       return tableOf(is.mediaType, handler);
     case 'encodings':
       return tableOf(is.codingSuffix, text(is.token));
+    case 'patterns':
+      return listOf(patternRule(field));
     case 'throttles':
       return listOf((value, path) => sound(path, checkThrottle(throttleFields(value, path))));
     default:
@@ -124,7 +140,7 @@ function once(read: Reader): Reader {
 
 function fieldsOf(table: Table, defaults: object): Record<string, Reader> {
   const fields = Object.entries(table).map(([name, shape]): [string, Reader] => {
-    const read = once(readerOf(shape));
+    const read = once(readerOf(name, shape));
     return [name, (value, path) => (value === Reflect.get(defaults, name) ? value : read(value, path))];
   });
   return { ...Object.fromEntries(fields), sources: once(tableOf(undefined, string)) };
@@ -165,12 +181,15 @@ function serverReader(): Reader {
 /** Checks a `Config` that was built in code or read from JSON, as strictly as a text is, and gives its canonical form. */
 export function validateConfig(value: unknown): Config {
   const fields: Record<string, Reader> = {
-    ...fieldsOf({ ...GLOBAL, ...TUNING }, DEFAULT_SETTINGS),
+    ...fieldsOf({ ...GLOBAL, ...ACME, ...TUNING }, DEFAULT_SETTINGS),
     version: (version, path) => (version === 1 ? 1 : fail(path, new is.Fault('this release reads only version 1'))),
     servers: listOf(serverReader()),
     typeFiles: tableOf(is.path, tableOf(is.anyText, text(is.mediaType))),
   };
   const config = objectOf<Config>(fields, ['version', 'servers'])(value, 'config');
   if (config.servers.length === 0) fail('config.servers', new is.Fault('expected at least one server'));
+  for (const [index, server] of config.servers.entries()) {
+    agreeing(server, `config.servers[${index}]`, trustConflicts(server, config));
+  }
   return canonical(config);
 }

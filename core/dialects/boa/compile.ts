@@ -34,6 +34,7 @@ function logSettings(reading: Reading): Partial<Settings> {
 
 function tuningOf({ statements }: Reading): Partial<Tuning> {
   return {
+    lenientRequests: true,
     keepAlive: statements.number('KeepAliveMax') !== 0,
     keepAliveMax: statements.number('KeepAliveMax'),
     keepAliveTimeout: statements.number('KeepAliveTimeout'),

@@ -37,6 +37,9 @@ export function basePolicy(reading: Reading): Partial<Policy> {
     scriptNice: statements.number('CGINice'),
     scriptCpuLimit: statements.number('CGIRlimitCpu'),
     scriptDataLimit: statements.number('CGIRlimitData'),
+    passScriptOutput: true,
+    spoolBodies: true,
+    requireExecuteBit: !hydra,
     maxBodySize: (statements.number('SinglePostLimit') ?? DEFAULT_POST_LIMIT) || BYTES.most,
   };
 }

@@ -11,7 +11,7 @@ import { withDistinctSuffixes } from '../../config/handlers.ts';
 import { keywordOf, MOUNT, POLICY } from '../../config/keywords.ts';
 import { readMimeTypes } from '../../config/mime-types.ts';
 import type { Config, Mount, Server, Site } from '../../config/model.ts';
-import { keyPairConflicts, mountConflicts, serverConflicts } from '../../config/relations.ts';
+import { keyPairConflicts, mountConflicts, serverConflicts, trustConflicts, usesTls } from '../../config/relations.ts';
 import { type Place, quote, wholeFile } from '../../config/report.ts';
 import { isAbsolute } from '../../text/paths.ts';
 import { Draft } from '../draft.ts';
@@ -39,6 +39,7 @@ interface Compilation extends NativeContext {
   /** Where each TypesFile is first named. */
   namedTypeFiles: Map<string, Place>;
   sockets: Set<string>;
+  serverDrafts: Map<Server, Draft>;
 }
 
 /** Reads a block's settings into `draft`, and yields the keywords that the caller must read itself. */
@@ -65,6 +66,11 @@ function* statements(
   }
 }
 
+/** A block whose settings belong to the node around it. */
+function readSettings(context: NativeContext, { cursor, keyword, draft }: Statement, vocabulary: Vocabulary): void {
+  statements(context, cursor.blockOf(keyword), vocabulary, draft).next();
+}
+
 function readSymlinks(statement: Statement): void {
   const { context, keyword } = statement;
   if (readChoice(statement) === 'Off') {
@@ -86,6 +92,9 @@ function finishMount(context: Compilation, draft: Draft): Mount {
   const { sanitizePath: _, ...mount } = draft.node<Mount & Pick<Site, 'sanitizePath'>>({});
   resolveLocations(context, draft, mount);
   draft.reportAll(context.report, mountConflicts(mount));
+  if (mount.requestBurst && !mount.requestRate) {
+    context.report.warn(draft.placeOf('requestBurst'), 'RequestBurst has no effect without RequestRate');
+  }
   // Mathopd asks for a password under an empty realm too.
   if (mount.realm === '' && mount.userFile) {
     context.report.error(
@@ -115,7 +124,7 @@ function readControl(context: Compilation, { cursor, keyword }: Statement, scope
     return;
   }
   for (const field of Object.keys(MOUNT).filter((name) => name in draft.values)) {
-    const leads = field === 'locations' || field === 'redirectTo' || field === 'statusPage';
+    const leads = ['locations', 'proxies', 'redirectTo', 'statusPage'].includes(field);
     const fault = `${keywordOf(field)} ${leads ? 'needs' : 'has no effect without'} an Alias in the same Control block`;
     context.report.add(leads ? 'error' : 'warning', draft.placeOf(field), fault);
     delete draft.values[field];
@@ -152,13 +161,14 @@ function readServer(context: Compilation, { cursor, keyword }: Statement, outer:
     if (name === 'Control') readControl(context, statement, scope);
     else if (name === 'Virtual') sites.push(readVirtual(context, statement, scope));
     else if (name === 'Family') family = readChoice(statement, FAMILIES);
-    else statements(context, statement.cursor.blockOf(statement.keyword), VOCABULARIES.Options, draft).next();
+    else readSettings(context, statement, VOCABULARIES.Options);
   }
   const server = draft.node<Server>({ sites });
+  context.serverDrafts.set(server, draft);
   if (family === 'inet6') server.address ??= '::';
   draft.reportAll(context.report, serverConflicts(server, context.sockets));
   if (sites.length === 0) context.report.warn(keyword, 'this Server has no Virtual, so it refuses every request');
-  if (!server.certificate && !server.selfSigned && sites.slice(shared.length).some((site) => site.certificate)) {
+  if (!usesTls(server) && sites.slice(shared.length).some((site) => site.certificate)) {
     context.report.warn(keyword, 'a Virtual here has a Certificate, but the Server has none and will not use TLS');
   }
   return server;
@@ -181,6 +191,7 @@ export function compileMathopd(text: string, base: Context): Config {
     typeFiles: new Map(),
     namedTypeFiles: new Map(),
     sockets: new Set(),
+    serverDrafts: new Map(),
   };
   const draft = new Draft(wholeFile(file));
   const scope: Scope = { policy: undefined, mounts: [], sanitizePath: undefined };
@@ -192,7 +203,7 @@ export function compileMathopd(text: string, base: Context): Config {
     else if (name === 'Virtual') shared.push(readVirtual(context, statement, scope));
     else if (name === 'Server') servers.push(readServer(context, statement, scope, shared));
     else if (name === 'TypeTable') readTypeTable(context, statement);
-    else statements(context, statement.cursor.blockOf(statement.keyword), VOCABULARIES.Tuning, draft).next();
+    else readSettings(context, statement, name === 'ACME' ? VOCABULARIES.ACME : VOCABULARIES.Tuning);
     if (name === 'Control' || name === 'Virtual') stranded ??= statement.keyword;
     if (name === 'Server') stranded = undefined;
   }
@@ -203,6 +214,7 @@ export function compileMathopd(text: string, base: Context): Config {
     if (types) context.typeFiles.set(path, types);
   }
   const config = draft.node<Config>({ version: 1, servers, typeFiles: Object.fromEntries(context.typeFiles) });
+  for (const [server, written] of context.serverDrafts) written.reportAll(report, trustConflicts(server, config));
   noteDifferences(config, draft, report);
   return config;
 }

@@ -1,4 +1,5 @@
 import { mountsOf } from '../../config/canonical.ts';
+import { ACME } from '../../config/keywords.ts';
 import type { Config } from '../../config/model.ts';
 import type { Report } from '../../config/report.ts';
 import type { Draft } from '../draft.ts';
@@ -9,6 +10,10 @@ export function noteDifferences(config: Config, draft: Draft, report: Report): v
   const { place } = draft;
   if (!config.stayRoot && mounts.some((mount) => mount.scriptUser || mount.runScriptsAsOwner)) {
     report.warn(place, 'ScriptUser and RunScriptsAsOwner need StayRoot On');
+  }
+  const acme = Object.keys(ACME).find((field) => field in draft.values);
+  if (acme && !config.servers.some((server) => server.autoCertificate)) {
+    report.warn(draft.placeOf(acme), 'the ACME block has no effect without a Server that has AutoCertificate On');
   }
   if (!config.user && !config.allowRoot)
     report.note(place, 'without User or AllowRoot On, root cannot start this config');

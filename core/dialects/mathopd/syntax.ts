@@ -38,7 +38,8 @@ function* scan(text: string, { file, report }: Context): Generator<Word> {
       if (word.quoted) {
         const end = closingQuote(text, at);
         if (end < 0) report.abandon(word, 'this quote is never closed');
-        word.text = text.slice(at + 1, end).replace(/\\(.)/gs, '$1');
+        word.written = text.slice(at + 1, end);
+        word.text = word.written.replace(/\\(.)/gs, '$1');
         at = end + 1;
       } else {
         BARE_WORD.lastIndex = at;

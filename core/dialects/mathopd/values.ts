@@ -9,6 +9,7 @@ import {
   type Shape,
   type TextShape,
 } from '../../config/keywords.ts';
+import { checkTarget, groupsOf } from '../../config/pattern-rules.ts';
 import { quote, type Word } from '../../config/report.ts';
 import { parseThrottle } from '../../config/throttles.ts';
 import type { Draft } from '../draft.ts';
@@ -45,6 +46,13 @@ function readInteger({ context, cursor, keyword }: Statement, field: string, sha
   return integerOf(context.report, word, shape, service ?? is.parseInteger(word.text));
 }
 
+function readRate({ context, cursor, keyword }: Statement): number | undefined {
+  const word = cursor.valueOf(keyword);
+  if (!word) return undefined;
+  const rate = is.checkRate(/^\d*\.\d+$/.test(word.text) ? Number(word.text) : is.parseInteger(word.text));
+  return rate instanceof is.Fault ? context.report.error(word, rate.message) : rate;
+}
+
 export function checkedText(context: NativeContext, word: Word, shape: TextShape | ListShape): string | undefined {
   return textOf(context.report, word, shape.check, shape.path ? context.resolve(word, shape.path) : word.text);
 }
@@ -62,7 +70,8 @@ export function readGroups(context: Context, groups: Cursor, name: is.Check, key
 
 function readHandlers(context: Context, cursor: Cursor, keyword: Word, suffix: is.Check): [string, unknown][] {
   const kind = HANDLER_KINDS.find((known) => known.keyword.toLowerCase() === keyword.text.toLowerCase());
-  if (!kind) context.report.error(keyword, `expected Types, Specials or External, found ${quote(keyword.text)}`);
+  if (!kind)
+    context.report.error(keyword, `expected Types, Specials, External or FastCGI, found ${quote(keyword.text)}`);
   const groups = cursor.blockOf(keyword);
   return kind ? readGroups(context, groups, kind.check, suffix).map(([key, name]) => [key, { [kind.key]: name }]) : [];
 }
@@ -88,6 +97,25 @@ function readThrottles({ context, cursor, keyword }: Statement): unknown[] {
     const rates = block.valueOf(pattern);
     const throttle = rates && parseThrottle(pattern.text, rates.text);
     return throttle instanceof is.Fault ? context.report.error(rates ?? pattern, throttle.message) : throttle;
+  });
+}
+
+/** Within quotes, `\.` and `\d` keep their backslash, as whoever writes a regular expression expects. */
+function expressionOf({ text, written }: Word): string {
+  return written?.replace(/\\(["\\])/g, '$1') ?? text;
+}
+
+function readPatternRules({ context: { report }, cursor, keyword, draft }: Statement, field: string): unknown[] {
+  const block = cursor.blockOf(keyword);
+  return Array.from(block.words(), (first) => {
+    const second = block.valueOf(first);
+    const pattern = textOf(report, first, is.anyText, expressionOf(first));
+    if (pattern === undefined || !second) return undefined;
+    const groups = groupsOf(pattern);
+    if (groups instanceof is.Fault) return report.error(first, groups.message, groups.hint);
+    const target = textOf(report, second, (text) => checkTarget(field, text, groups));
+    draft.markRule(`${field} ${pattern}`, first);
+    return target && { pattern, target };
   });
 }
 
@@ -133,6 +161,8 @@ export function readValue(statement: Statement, field: string, shape: Shape, bla
       return readChoice(statement) === 'On';
     case 'integer':
       return readInteger(statement, field, shape);
+    case 'rate':
+      return readRate(statement);
     case 'text': {
       const word = cursor.valueOf(keyword);
       return word && (blank && word.text === '' ? '' : checkedText(context, word, shape));
@@ -141,6 +171,8 @@ export function readValue(statement: Statement, field: string, shape: Shape, bla
       return repeat(statement, field, shape);
     case 'rules':
       return extendList(statement, field, readRules(statement, field, shape), true);
+    case 'patterns':
+      return extendList(statement, field, readPatternRules(statement, field));
     case 'throttles':
       return extendList(statement, field, readThrottles(statement));
     case 'handlers':

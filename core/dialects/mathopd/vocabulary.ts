@@ -1,4 +1,5 @@
 import {
+  ACME,
   GLOBAL,
   keywordOf,
   MOUNT,
@@ -53,9 +54,10 @@ const OLD = 'is retired and has no effect';
 
 export const VOCABULARIES = {
   top: vocabulary(GLOBAL, [
-    ...own('Tuning', 'Control', 'Server', 'Virtual', 'TypeTable'),
+    ...own('ACME', 'Tuning', 'Control', 'Server', 'Virtual', 'TypeTable'),
     ...retired('warning', OLD, 'DefaultName'),
   ]),
+  ACME: vocabulary(ACME, []),
   Tuning: vocabulary(TUNING, [
     ...retired('note', 'has no effect: buffers are sized as needed', 'BufSize', 'ScriptBufSize', 'AdjustOutputBuffer'),
     ...retired('note', 'has no effect: the event loop decides when to read and write', 'Greedy'),
@@ -75,6 +77,7 @@ export const VOCABULARIES = {
   Control: vocabulary({ ...MOUNT, ...POLICY, ...SANITIZING }, [
     ...synonym('Specials', POLICY, 'handlers'),
     ...synonym('External', POLICY, 'handlers'),
+    ...synonym('FastCGI', POLICY, 'handlers'),
     ...own('Symlinks'),
     ...retired('warning', OLD, 'DNSLookups', 'DNSLevel', 'LogLevel', 'Refresh'),
     ...retired('error', 'is not supported, and without it files of every owner would be served', 'AllowedOwners'),

@@ -34,6 +34,8 @@ function scriptPolicy({ cgipat }: Options): Partial<Policy> {
     scriptPattern: cgipat.text,
     scriptTimeLimit: 30,
     scriptNice: 10,
+    passScriptOutput: true,
+    bareLocation: true,
     scriptVariables: ['Referrer', 'AuthTypeAlways'],
     exports: ['TZ'],
     putEnv: [`CGI_PATTERN=${cgipat.text.replace(/(^|\|)\//g, '$1')}`, SCRIPT_PATH],
@@ -140,6 +142,7 @@ export function compileThttpd(text: string, context: Context): Config {
     umask: -1,
     pidFile: pidfile && resolvePath(dir, pidfile.text),
     timeout: 300,
+    lenientRequests: true,
     maxScripts: Number(options.cgilimit?.text) || undefined,
     throttles: throttles && readThrottleFile(context, throttles),
     sources: sourcesOf({

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { it } from 'vitest';
 import { checkText, Fault } from '../../../core/config/checks.ts';
-import { GLOBAL, MOUNT, POLICY, SANITIZING, SERVER, TUNING, VIRTUAL } from '../../../core/config/keywords.ts';
+import { ACME, GLOBAL, MOUNT, POLICY, SANITIZING, SERVER, TUNING, VIRTUAL } from '../../../core/config/keywords.ts';
 import { validateConfig } from '../../../core/config/validate.ts';
 import { holds } from '../../support/properties.ts';
 import { expectRoundTrip, FUZZ_TIMEOUT } from '../dialects/support.ts';
@@ -10,7 +10,9 @@ import { expectRoundTrip, FUZZ_TIMEOUT } from '../dialects/support.ts';
 
 const LIKELY =
   `a A * .gz /a /b/c/ { } __proto__ 1 Control text/html cgi 0/0 10.0.0.0/8 ::1 127.0.0.1 [::1] A=1 X:y on drop
-  ask Status {Uri} Referrer https://a.example s3://b/p |cat :h:9 a.example RootDirectory`.split(/\s+/);
+  ask Status {Uri} Referrer https://a.example s3://b/p |cat :h:9 a.example RootDirectory a@b.example unix:/s /a.php netlify`.split(
+    /\s+/,
+  );
 const awkward = fc.string({
   unit: fc.constantFrom(...'a/.:= \t"\\#{}%\u00e9\u2013\u201c\u00a0\ufeff\u2028\u{1f600}'),
   minLength: 1,
@@ -28,7 +30,11 @@ function text(check = (value) => value) {
 const few = (entry) => fc.array(entry, { maxLength: 3 });
 const table = (key, value) => few(fc.tuple(key, value)).map(Object.fromEntries);
 const type = fc.constantFrom('a/b', 'text/plain; charset="x"');
-const handler = fc.oneof(fc.record({ type }), fc.record({ special: text() }), fc.constant({ external: '/bin/sh -e' }));
+const handler = fc.oneof(
+  fc.record({ type }),
+  fc.record({ special: text() }),
+  fc.constantFrom({ external: '/bin/sh -e' }, { fastcgi: '[::1]:9000' }),
+);
 
 function arbitrary(shape) {
   switch (shape.kind) {
@@ -37,6 +43,8 @@ function arbitrary(shape) {
       return fc.boolean();
     case 'integer':
       return fc.integer({ min: shape.least, max: shape.most });
+    case 'rate':
+      return fc.constantFrom(0.0001, 0.2, 50);
     case 'text':
       return text(shape.check);
     case 'rules':
@@ -47,6 +55,10 @@ function arbitrary(shape) {
       return table(type, handler);
     case 'encodings':
       return table(fc.constantFrom('.gz', '.Z'), fc.constantFrom('gzip', 'compress'));
+    case 'patterns':
+      return few(
+        fc.record({ pattern: fc.constantFrom('^/(a)\\.\\d$', '(")\\\\', '(#{2})'), target: fc.constant('/b/$1') }),
+      );
     case 'throttles':
       return few(fc.record({ pattern: text(), minimum: fc.nat(5), maximum: fc.integer({ min: 5 }) }));
     default:
@@ -83,14 +95,17 @@ function paired(node) {
 function soundMount([own, ownPolicy, atEnd], shared) {
   const all = { alias: '', ...own, ...extended(shared, ownPolicy, atEnd) };
   all.statusPage &&= !all.redirectTo;
-  all.locations = all.redirectTo || all.statusPage ? [] : [...(all.locations ?? []), '/www'];
+  if (all.redirectTo || all.statusPage) all.proxies = [];
+  const proxied = all.proxies?.length > 0;
+  all.stripAlias &&= proxied;
+  all.locations = all.redirectTo || all.statusPage || proxied ? [] : [...(all.locations ?? []), '/www'];
   all.userDirectory &&= all.locations.length > 0;
   return { ...all, userFile: all.userFile ?? (all.realm && '/users') };
 }
 
 const config = fc
   .tuple(
-    settings({ ...GLOBAL, ...TUNING }),
+    settings({ ...GLOBAL, ...ACME, ...TUNING }),
     policy,
     server,
     few(server),
