@@ -1,5 +1,4 @@
 import ipaddr from 'ipaddr.js';
-import type { NetworkRule } from '../config/model.ts';
 import { memoByText } from './memo.ts';
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
@@ -33,7 +32,10 @@ export function inNetwork(address: string, network: string): boolean {
 }
 
 /** The first rule that covers `address`. An address that cannot be read is caught by any refusing rule. */
-export function firstRule(rules: NetworkRule[], address: string): NetworkRule | undefined {
+export function firstRule<Rule extends { allow: boolean; network: string }>(
+  rules: Rule[],
+  address: string,
+): Rule | undefined {
   if (parseAddress(address) === null) return rules.find((rule) => !rule.allow || rule.network === EVERYONE);
   return rules.find((rule) => inNetwork(address, rule.network));
 }
