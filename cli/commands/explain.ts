@@ -23,6 +23,10 @@ function summaryOf(action: Action): string {
       return `send ${action.path}${action.gunzip ? ', unpacked' : ''}`;
     case 'cgi':
       return `run ${[...action.interpreter, action.path].join(' ')}`;
+    case 'fastcgi':
+      return `have the FastCGI application at ${action.address} run ${action.path}`;
+    case 'proxy':
+      return `pass the request to ${action.upstreams.join(' or ')}`;
     case 'deny':
       return `refuse, because ${action.reason}`;
     case 'redirect':
@@ -42,7 +46,10 @@ function summaryOf(action: Action): string {
 
 /** What a script or the running server would say cannot be known here. */
 function detailsOf(action: Action): string[] {
-  if (action.kind === 'cgi') return [`SCRIPT_NAME=${action.scriptName}`, `PATH_INFO=${action.pathInfo}`];
+  if (action.kind === 'cgi' || action.kind === 'fastcgi') {
+    return [`SCRIPT_NAME=${action.scriptName}`, `PATH_INFO=${action.pathInfo}`];
+  }
+  if (action.kind === 'proxy') return [`${action.visit.request.method} ${action.target}`];
   if (action.kind === 'status' || action.kind === 'live') return [];
   const { status, headers } = respond(action, Date.now());
   return [`${status} ${phraseOf(status)}`, ...headers.map(([name, value]) => `${name}: ${nameFromOctets(value)}`)];

@@ -28,6 +28,11 @@ function replyFor(visit: Visit, decision: Decision, now: number): Reply {
     case 'cgi':
       if (decision.errorStatus) return errorReply(visit, decision.errorStatus, now);
       return errorReply(visit, 501, now, 'This address is a CGI script, and this platform cannot run scripts.');
+    case 'fastcgi':
+      if (decision.errorStatus) return errorReply(visit, decision.errorStatus, now);
+      return errorReply(visit, 501, now, 'This address is a FastCGI application, which this platform cannot reach.');
+    case 'proxy':
+      return errorReply(visit, 501, now, 'This address belongs to another server, which this platform cannot reach.');
     case 'status':
       return errorReply(visit, 501, now, 'This platform keeps no server statistics.');
     case 'live':
@@ -54,8 +59,8 @@ export function respondTo(visit: Visit, decision: Decision, now: number): Reply 
 }
 
 /**
- * The reply to an action at the time `now`, in milliseconds. Scripts and statistics are the
- * platform's to provide: given such an action, this says that the platform has none.
+ * The reply to an action at the time `now`, in milliseconds. Scripts, upstreams and statistics
+ * are the platform's to provide: given such an action, this says that the platform has none.
  */
 export function respond(action: Action, now: number): Reply {
   return respondTo(action.visit, action, now);

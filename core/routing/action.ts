@@ -18,8 +18,8 @@ export interface FileAction {
   gunzip: boolean;
 }
 
-export interface ScriptAction {
-  kind: 'cgi';
+/** What CGI and FastCGI have in common. */
+export interface Script {
   path: string;
   info: FileInfo;
   /** The program and options that run `path`; empty if it runs by itself. */
@@ -35,6 +35,29 @@ export interface ScriptAction {
   errorStatus?: number;
 }
 
+export interface ScriptAction extends Script {
+  kind: 'cgi';
+}
+
+/** The file at `path` exists, and the application at `address` runs it. */
+export interface FastCgiAction extends Script {
+  kind: 'fastcgi';
+  /** `unix:PATH` or `HOST:PORT`. */
+  address: string;
+}
+
+export interface ProxyAction {
+  kind: 'proxy';
+  /** Each is `http://HOST[:PORT]`, `https://HOST[:PORT]` or `unix:PATH`. The platform chooses among them. */
+  upstreams: string[];
+  /** The path and query for the upstream's request line, in printable ASCII. */
+  target: string;
+  /** What `StripAlias` took off the front of the path, percent-encoded; else the empty string. */
+  strippedPrefix: string;
+  /** False where the upstream is another site, which must get its own name as `Host`. */
+  keepsHost: boolean;
+}
+
 export interface DenyAction {
   kind: 'deny';
   status: number;
@@ -47,6 +70,8 @@ export interface DenyAction {
 export type Decision =
   | FileAction
   | ScriptAction
+  | FastCgiAction
+  | ProxyAction
   | DenyAction
   | { kind: 'redirect'; status: number; location: string }
   | { kind: 'listing'; entries: DirectoryEntry[] }

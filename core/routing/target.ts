@@ -37,7 +37,8 @@ export function readTarget(visit: Visit): DenyAction | undefined {
   if (absolute) target = absolute[2]?.[0] === '/' ? absolute[2] : `/${absolute[2]}`;
   const mark = target.indexOf('?');
   visit.rawPath = mark < 0 ? target : target.slice(0, mark);
-  if (mark >= 0) visit.query = target.slice(mark + 1);
+  if (mark >= 0) visit.rawQuery = target.slice(mark + 1);
+  visit.query = visit.rawQuery;
 
   if (target.length > settings.maxUrlLength) return deny(414, 'the URL is longer than MaxURLLength');
   if (authority === undefined && visit.request.version === '1.1') return deny(400, 'HTTP/1.1 without a Host header');

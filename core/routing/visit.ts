@@ -16,8 +16,10 @@ export class Visit {
   secure: boolean;
   /** Lower case, without a port; empty if the client named none. */
   host = '';
+  /** As the client wrote them. */
   rawPath = '';
-  /** Decoded and cleaned. */
+  rawQuery: string | undefined = undefined;
+  /** Decoded and cleaned. A rewrite changes this and `query`. */
   path = '';
   query: string | undefined = undefined;
   site: SitePlan | undefined = undefined;
