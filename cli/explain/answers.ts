@@ -48,6 +48,8 @@ export async function answerAloud(storage: Storage, question: Question, tell: Tr
     case 'turn':
       tell('the Locations take turns; this is the first');
       return 0;
+    case 'admit':
+      return 0;
     case 'verify':
       return verifyPassword(question.password, question.hash);
     case 'compress':

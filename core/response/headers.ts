@@ -30,6 +30,10 @@ function override(headers: Header[], added: Header[]): Header[] {
   return [...headers.filter(([name]) => REPEATABLE.test(name) || !names.has(name.toLowerCase())), ...added];
 }
 
+function has(headers: Header[], wanted: string): boolean {
+  return headers.some(([name]) => name === wanted);
+}
+
 export function dependsOnClock({ policy }: Visit): boolean {
   return policy.maxAge >= 0 || policy.expireInterval > 0;
 }
@@ -57,9 +61,9 @@ export function withConfigured(visit: Visit, status: number, own: Header[], now:
   const { policy } = visit;
   const isContent = status === 200 || status === 206 || status === 304;
   const headers = [...serverHeader(visit), ...own];
-  if (isContent && !own.some(([name]) => name === 'Cache-Control')) headers.push(...lifetime(visit, now));
+  if (isContent && !has(own, 'Cache-Control')) headers.push(...lifetime(visit, now));
   if (status === 405) headers.push(['Allow', 'GET, HEAD']);
-  if (status === 429 || status === 503) headers.push(['Retry-After', '2']);
+  if ((status === 429 || status === 503) && !has(own, 'Retry-After')) headers.push(['Retry-After', '2']);
   if (status === 401) headers.push(challenge(visit));
   const general = override(headers, parseLines(policy.alwaysHeaders));
   if (!isContent) return status >= 400 ? override(general, parseLines(policy.errorHeaders)) : general;

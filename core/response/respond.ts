@@ -1,4 +1,4 @@
-import type { Action, Decision } from '../routing/action.ts';
+import type { Action, Decision, DenyAction } from '../routing/action.ts';
 import type { Visit } from '../routing/visit.ts';
 import { corsHeaders, preflightHeaders } from './cors.ts';
 import { fileReply } from './file-reply.ts';
@@ -11,12 +11,16 @@ function emptyReply(visit: Visit, own: Header[], now: number): Reply {
   return { status: 204, headers: withConfigured(visit, 204, own, now), body: NO_BODY };
 }
 
+function retryHeaders({ retryAfter }: DenyAction): Header[] {
+  return retryAfter === undefined ? [] : [['Retry-After', String(retryAfter)]];
+}
+
 function replyFor(visit: Visit, decision: Decision, now: number): Reply {
   switch (decision.kind) {
     case 'file':
       return fileReply(visit, decision, now);
     case 'deny':
-      return errorReply(visit, decision.status, now, decision.explanation);
+      return errorReply(visit, decision.status, now, decision.explanation, retryHeaders(decision));
     case 'redirect':
       return redirectReply(visit, decision.status, decision.location, now);
     case 'listing':

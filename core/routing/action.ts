@@ -65,6 +65,8 @@ export interface DenyAction {
   reason: string;
   /** For the client, in place of the status's usual words. */
   explanation?: string;
+  /** Seconds, for a 429 or 503. */
+  retryAfter?: number;
 }
 
 export type Decision =

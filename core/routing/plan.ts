@@ -49,9 +49,17 @@ function append<Key, Value>(index: Map<Key, Value[]>, key: Key, value: Value): v
   else index.set(key, [value]);
 }
 
-function planSite(site: Site, planMount: (mount: Mount) => MountPlan): SitePlan {
+/** A computation that pauses between small pieces of work. */
+type Steps<Result> = Generator<void, Result>;
+
+const MOUNTS_IN_A_STEP = 200;
+
+function* planSite(site: Site, planMount: (mount: Mount) => MountPlan): Steps<SitePlan> {
   const byAlias = new Map<string, RankedMount[]>();
-  for (const [rank, mount] of site.mounts.entries()) append(byAlias, mount.alias, { rank, mount: planMount(mount) });
+  for (const [rank, mount] of site.mounts.entries()) {
+    append(byAlias, mount.alias, { rank, mount: planMount(mount) });
+    if (rank % MOUNTS_IN_A_STEP === MOUNTS_IN_A_STEP - 1) yield;
+  }
   const lengths = new Set(site.mounts.map((mount) => mount.alias.length));
   return Object.assign(withDefaults(DEFAULT_SITE, site), {
     source: site.sources?.block,
@@ -60,17 +68,18 @@ function planSite(site: Site, planMount: (mount: Mount) => MountPlan): SitePlan 
   });
 }
 
-function planServer(server: Server, planMount: (mount: Mount) => MountPlan): ServerPlan {
-  const sites = server.sites.map((site) => planSite(site, planMount));
-  const newestFirst = sites.toReversed();
-  const byHost = new Map<string, SitePlan[]>();
-  for (const site of newestFirst) for (const host of site.hosts) append(byHost, host, site);
-  return {
-    byHost,
-    byPattern: newestFirst.filter((site) => site.hostPattern).map((site) => [compilePattern(site.hostPattern), site]),
-    anyHost: sites.filter((site) => site.anyHost),
-    noHost: newestFirst.filter((site) => site.noHost),
-  };
+function* planServer(server: Server, planMount: (mount: Mount) => MountPlan): Steps<ServerPlan> {
+  const plan: ServerPlan = { byHost: new Map(), byPattern: [], anyHost: [], noHost: [] };
+  for (const declared of server.sites.toReversed()) {
+    const site = yield* planSite(declared, planMount);
+    for (const host of site.hosts) append(plan.byHost, host, site);
+    if (site.hostPattern) plan.byPattern.push([compilePattern(site.hostPattern), site]);
+    if (site.anyHost) plan.anyHost.push(site);
+    if (site.noHost) plan.noHost.push(site);
+    yield;
+  }
+  plan.anyHost.reverse();
+  return plan;
 }
 
 function secretFilesOf({ servers, rootDirectory }: Config): Set<string> {
@@ -82,8 +91,10 @@ function secretFilesOf({ servers, rootDirectory }: Config): Set<string> {
   return new Set([...keys, ...jailed, ...passwords].flatMap((path) => path || []));
 }
 
-/** Made once for each `Config` object, which must not change afterwards. */
-export const planOf: (config: Config) => Plan = memoByIdentity((config: Config) => {
+const plans = new WeakMap<Config, Plan>();
+
+/** `planOf` for a caller that must not pause for long. */
+export function* planInSteps(config: Config): Steps<Plan> {
   if (config.version !== 1) throw new Error(`cannot read a Config of version ${config.version}; this release reads 1`);
   let count = 0;
   const planMount = memoByIdentity(
@@ -95,12 +106,21 @@ export const planOf: (config: Config) => Plan = memoByIdentity((config: Config) 
         sources: mount.sources ?? {},
       }),
   );
+  const servers: ServerPlan[] = [];
+  for (const server of config.servers) servers.push(yield* planServer(server, planMount));
   const settings = settingsOf(config);
-  return {
-    config,
-    settings,
-    servers: config.servers.map((server) => planServer(server, planMount)),
-    throttles: settings.throttles.map((throttle) => compileTreePattern(throttle.pattern)),
-    secretFiles: secretFilesOf(config),
-  };
-});
+  const throttles = settings.throttles.map((throttle) => compileTreePattern(throttle.pattern));
+  const plan = plans.get(config) ?? { config, settings, servers, throttles, secretFiles: secretFilesOf(config) };
+  plans.set(config, plan);
+  return plan;
+}
+
+/** Made once for each `Config` object, which must not change afterwards. */
+export function planOf(config: Config): Plan {
+  const known = plans.get(config);
+  if (known) return known;
+  const steps = planInSteps(config);
+  let step = steps.next();
+  while (!step.done) step = steps.next();
+  return step.value;
+}

@@ -15,6 +15,10 @@ export interface FileInfo {
   readable: boolean;
   /** Stands in a bucket for a script whose source stayed at home. */
   placeholder: boolean;
+  /** Device and inode, where the store has them: equal for every name of one file. */
+  identity?: string;
+  /** The path as the disk spells it. Present only where a folder on the way ignores case. */
+  spelling?: string;
 }
 
 export interface DirectoryEntry {
@@ -29,8 +33,11 @@ export type Coding = 'br' | 'gzip';
 /** What the router may ask of its platform, and what it gets back. */
 interface Exchanges {
   stat: [{ path: string }, FileInfo | undefined];
-  /** Several files at once, for stores where each look is a round trip. */
-  statFiles: [{ paths: string[] }, (FileInfo | undefined)[]];
+  /**
+   * Several files at once, for stores where each look is a round trip. With `among`, the router only wants to know
+   * which of those files `paths` name, and the platform may answer with just these.
+   */
+  statFiles: [{ paths: string[]; among?: FileInfo[] }, (FileInfo | undefined)[]];
   /** The path with every symbolic link followed. */
   resolve: [{ path: string }, string | undefined];
   /** The first `length` bytes. */
@@ -43,6 +50,8 @@ interface Exchanges {
   verify: [{ password: string; hash: string; client: string }, boolean];
   /** Undefined declines, and the file goes out as it is. */
   compress: [{ path: string; info: FileInfo; coding: Coding }, Uint8Array | undefined];
+  /** Takes one of a client's requests under RequestRate. Gives the seconds that it must wait, or 0. */
+  admit: [{ client: string; rate: number; burst: number }, number];
   /** Tells the operator of a fault in the site's files. */
   report: [{ message: string }, undefined];
 }

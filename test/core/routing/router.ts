@@ -44,6 +44,7 @@ export function router(config, files = {}, dialect = undefined) {
         return info ? [{ name, info, target: resolveOnDisk(`${path}/${name}`) }] : [];
       }),
     home: ({ user }) => (user === 'joe' ? `${root}/home/joe` : undefined),
+    admit: () => 0,
     turn: () => turns++,
     verify: ({ password, hash }) => verifyPassword(password, hash),
     compress: () => Buffer.from('packed'),
