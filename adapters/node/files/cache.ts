@@ -14,8 +14,10 @@ const SETTLE_MILLISECONDS = 2000;
 /** Roughly what an entry and the reply made from it weigh. */
 const ENTRY_BYTES = 1024;
 
-class Entry {
+export class Entry {
   readonly path: string;
+  /** Grows whenever an answer that this entry gave no longer holds. */
+  revision = 0;
   info: FileInfo | undefined = undefined;
   stamp: Stamp | undefined = undefined;
   settled = false;
@@ -48,7 +50,15 @@ export class FileCache {
 
   constructor({ cacheFiles, cacheSize, cacheMilliseconds }: Settings) {
     this.#lifetime = cacheMilliseconds;
-    this.#entries = new LRUCache({ max: Math.max(1, cacheFiles), maxSize: Math.max(1, cacheSize) });
+    this.#entries = new LRUCache({
+      max: Math.max(1, cacheFiles),
+      maxSize: Math.max(1, cacheSize),
+      dispose: (entry, _, reason) => {
+        if (reason !== 'evict') return;
+        entry.revision += 1;
+        entry.content = undefined;
+      },
+    });
   }
 
   suits({ cacheFiles, cacheSize, cacheMilliseconds }: Settings): boolean {
@@ -100,9 +110,22 @@ export class FileCache {
     const entry = this.#entryOf(path);
     if (this.#isFresh(entry.resolved)) return entry.real;
     const real = resolveOnDisk(entry.path);
+    if (real !== entry.real) entry.revision += 1;
     entry.real = real === entry.path ? entry.path : real;
     entry.resolved = this.now;
     return entry.real;
+  }
+
+  peek(path: string): Entry | undefined {
+    return this.#entries.peek(path);
+  }
+
+  /** Whether what `entry` said at `revision` still holds. */
+  holds(entry: Entry, revision: number): boolean {
+    if (entry.revision !== revision || this.#entries.get(entry.path) !== entry) return false;
+    if (entry.checked > Number.NEGATIVE_INFINITY) this.stat(entry.path);
+    if (entry.real !== undefined) this.resolve(entry.path);
+    return entry.revision === revision;
   }
 
   /** All of a small file. */
@@ -166,6 +189,7 @@ export class FileCache {
     entry.info = statOnDisk(entry.path, entry.settled ? known : undefined);
     entry.settled = entry.info !== undefined && Math.abs(this.now - entry.info.modified) > SETTLE_MILLISECONDS;
     if (entry.info === known) return;
+    entry.revision += 1;
     // A link that now leads elsewhere must not keep the verdict on its old target.
     entry.resolved = Number.NEGATIVE_INFINITY;
     if (known) this.#descriptors.delete(known);

@@ -79,6 +79,11 @@ export class OpenFile implements Source {
     if (--this.#users === 0) closeSync(this.descriptor);
   }
 
+  /** Whether these bytes can be read, or given to `sendfile`, without waiting for a disk. */
+  isCached(_start: number, _length: number): boolean {
+    return true;
+  }
+
   /** Renaming or deleting leaves the bytes as they were, and so does adding to the end, as with a log. */
   assertIntact(): void {
     if (hasStamp(this.descriptor, this.#stamp)) return;

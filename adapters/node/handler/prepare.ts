@@ -1,6 +1,7 @@
 import type { FileBody, Reply, Span } from '../../../core/response/reply.ts';
 import { respondTo } from '../../../core/response/respond.ts';
 import { type Decision, type DenyAction, deny } from '../../../core/routing/action.ts';
+import type { Question } from '../../../core/routing/questions.ts';
 import { routeVisit } from '../../../core/routing/route.ts';
 import { Visit } from '../../../core/routing/visit.ts';
 import { isBucketPath } from '../../../core/text/paths.ts';
@@ -16,6 +17,7 @@ import type { Resolver } from './resolver.ts';
 
 const MOST_ATTEMPTS = 4;
 const EXHAUSTED = ['EMFILE', 'ENFILE', 'ENOMEM', 'EAGAIN'];
+const RELAYED = ['cgi', 'fastcgi', 'proxy'];
 const EMPTY = new Uint8Array(0);
 
 export interface Prepared {
@@ -26,6 +28,8 @@ export interface Prepared {
   /** The whole body, if it is in memory. */
   content: Uint8Array | undefined;
   source: Source | undefined;
+  /** What the decision rested on, for `remember`. */
+  asked?: Question[] | undefined;
 }
 
 function assemble({ parts }: FileBody, whole: Uint8Array): Uint8Array {
@@ -38,7 +42,7 @@ function assemble({ parts }: FileBody, whole: Uint8Array): Uint8Array {
 function openBody(resolver: Resolver, visit: Visit, decision: Decision, time: number): Prepared | Promise<Prepared> {
   const prepared: Prepared = { visit, decision, reply: undefined, content: undefined, source: undefined };
   const { kind } = decision;
-  const runs = kind === 'cgi' && !isBucketPath(decision.path);
+  const runs = RELAYED.includes(kind) && !('path' in decision && isBucketPath(decision.path));
   if (runs || kind === 'status' || (kind === 'live' && decision.part === 'events')) return prepared;
   prepared.reply = respondTo(visit, decision, time);
   const { body } = prepared.reply;
@@ -88,12 +92,15 @@ function recover(resolver: Resolver, visit: Visit, error: unknown, attempt: numb
 /** Never fails: a fault becomes a refusal. A file that changes under it is routed afresh. */
 export function prepare(resolver: Resolver, visit: Visit, time: number, attempt = 1): Prepared | Promise<Prepared> {
   try {
-    const decision = resolver.run(routeVisit(visit), time);
+    const asked: Question[] = [];
+    const decision = resolver.run(routeVisit(visit), time, asked);
     const prepared =
       decision instanceof Promise
         ? decision.then((late) => openBody(resolver, visit, late, now()))
         : openBody(resolver, visit, decision, time);
-    return prepared instanceof Promise ? prepared.catch((error) => recover(resolver, visit, error, attempt)) : prepared;
+    if (prepared instanceof Promise) return prepared.catch((error) => recover(resolver, visit, error, attempt));
+    prepared.asked = asked;
+    return prepared;
   } catch (error) {
     return recover(resolver, visit, error, attempt);
   }

@@ -54,12 +54,13 @@ export class Resolver {
   }
 
   /** Runs a computation to its end, without a pause if no answer needs one. */
-  run<Result>(asking: Asking<Result>, time: number, answer?: Answer): Result | Promise<Result> {
+  run<Result>(asking: Asking<Result>, time: number, asked?: Question[], answer?: Answer): Result | Promise<Result> {
     this.cache.now = time;
     for (let step = asking.next(answer); ; ) {
       if (step.done) return step.value;
+      asked?.push(step.value);
       const next = this.#answer(step.value);
-      if (next instanceof Promise) return next.then((late) => this.run(asking, now(), late));
+      if (next instanceof Promise) return next.then((late) => this.run(asking, now(), asked, late));
       step = asking.next(next);
     }
   }
