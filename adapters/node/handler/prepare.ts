@@ -17,13 +17,12 @@ import type { Resolver } from './resolver.ts';
 
 const MOST_ATTEMPTS = 4;
 const EXHAUSTED = ['EMFILE', 'ENFILE', 'ENOMEM', 'EAGAIN'];
-const RELAYED = ['cgi', 'fastcgi', 'proxy'];
 const EMPTY = new Uint8Array(0);
 
 export interface Prepared {
   visit: Visit;
   decision: Decision;
-  /** Undefined for scripts, statistics and event streams, which the server makes as they go. */
+  /** Undefined for scripts, upstreams, statistics and event streams, which the server makes as they go. */
   reply: Reply | undefined;
   /** The whole body, if it is in memory. */
   content: Uint8Array | undefined;
@@ -42,7 +41,7 @@ function assemble({ parts }: FileBody, whole: Uint8Array): Uint8Array {
 function openBody(resolver: Resolver, visit: Visit, decision: Decision, time: number): Prepared | Promise<Prepared> {
   const prepared: Prepared = { visit, decision, reply: undefined, content: undefined, source: undefined };
   const { kind } = decision;
-  const runs = RELAYED.includes(kind) && !('path' in decision && isBucketPath(decision.path));
+  const runs = kind === 'proxy' || ((kind === 'cgi' || kind === 'fastcgi') && !isBucketPath(decision.path));
   if (runs || kind === 'status' || (kind === 'live' && decision.part === 'events')) return prepared;
   prepared.reply = respondTo(visit, decision, time);
   const { body } = prepared.reply;
@@ -62,6 +61,7 @@ function openBody(resolver: Resolver, visit: Visit, decision: Decision, time: nu
 
 /** What the client is told of a fault. */
 export function refusalFor(error: unknown): DenyAction {
+  if (error instanceof Refusal && error.status === 429) return { ...deny(429, error.message), retryAfter: 1 };
   if (error instanceof Refusal || error instanceof StorageFailure) return deny(error.status, error.message);
   const passing = error instanceof FileChanged || EXHAUSTED.includes(errorCode(error));
   return deny(passing ? 503 : 500, messageOf(error));
