@@ -38,6 +38,9 @@ export class Answers {
     switch (question.kind) {
       case 'home':
         return undefined;
+      // Instances share no memory, so a limit for each would mean nothing.
+      case 'admit':
+        return 0;
       case 'turn': {
         const turn = this.#turns.get(question.rotation) ?? 0;
         this.#turns.set(question.rotation, turn + 1);
