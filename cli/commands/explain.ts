@@ -1,6 +1,7 @@
 import { phraseOf } from '../../core/response/phrases.ts';
 import { respond } from '../../core/response/respond.ts';
 import type { Action } from '../../core/routing/action.ts';
+import { applicationPath } from '../../core/routing/application-path.ts';
 import { route } from '../../core/routing/route.ts';
 import type { Trace } from '../../core/routing/visit.ts';
 import { escapeControls } from '../../core/text/escape.ts';
@@ -47,7 +48,11 @@ function summaryOf(action: Action): string {
 /** What a script or the running server would say cannot be known here. */
 function detailsOf(action: Action): string[] {
   if (action.kind === 'cgi' || action.kind === 'fastcgi') {
-    return [`SCRIPT_NAME=${action.scriptName}`, `PATH_INFO=${action.pathInfo}`];
+    const { visit } = action;
+    const lines = [`SCRIPT_NAME=${action.scriptName}`, `PATH_INFO=${action.pathInfo}`];
+    if (visit.query !== visit.rawQuery) lines.push(`QUERY_STRING=${visit.query ?? ''}`);
+    if (action.kind === 'cgi') return lines;
+    return [`SCRIPT_FILENAME=${applicationPath(visit, visit.policy.fastCgiRoot, action.path)}`, ...lines];
   }
   if (action.kind === 'proxy') return [`${action.visit.request.method} ${action.target}`];
   if (action.kind === 'status' || action.kind === 'live') return [];

@@ -1,6 +1,9 @@
+import { encodePath } from '../text/escape.ts';
 import { childOf, nameOf, trimSlashes } from '../text/paths.ts';
 import { checkFileAccess, hasHiddenSegment } from './access/file-rules.ts';
 import { type Decision, deny } from './action.ts';
+import { withQuery } from './destination.ts';
+import { serveFrontController } from './front-controller.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
 import { findIndex, redirectToSlash, serveListing } from './serve-directory.ts';
 import { type Found, serveFile } from './serve-file.ts';
@@ -39,7 +42,7 @@ function* findWithExtraPath(visit: Visit, rest: string): Asking<Found | undefine
     if (info.kind !== 'directory') return { path, info, extra: rest.slice(end), role: 'named' };
     deepest = end;
   }
-  if (deepest === undefined || !visit.policy.indexPathInfo) return undefined;
+  if (deepest === undefined || !visit.policy.indexPathInfo || visit.policy.frontController) return undefined;
   return yield* findIndex(visit, below(visit.location, rest.slice(0, deepest)), rest.slice(deepest));
 }
 
@@ -64,16 +67,29 @@ function* serveFallback(visit: Visit): Asking<Decision | undefined> {
   return decision;
 }
 
+/** After a rewrite, whether sending the client to its own path with a slash would bring it back to this folder. */
+function takesSlash({ rewrite }: Visit): boolean {
+  return !rewrite || (rewrite.carriesSlash && !rewrite.askedPath.endsWith('/'));
+}
+
+function addSlash(visit: Visit): Decision {
+  if (!visit.rewrite) return redirectToSlash(visit);
+  const location = withQuery(`${encodePath(visit.rewrite.askedPath)}/`, visit.rawQuery);
+  return { kind: 'redirect', status: visit.policy.directoryRedirectStatus, location };
+}
+
 function* serveDirectory(visit: Visit, path: string, info: FileInfo, rest: string): Asking<Decision> {
   const { policy } = visit;
-  const slash = policy.pathArgs || visit.path.endsWith('/');
+  const slash = policy.pathArgs || visit.path.endsWith('/') || !takesSlash(visit);
   const index = slash || policy.cleanUrls ? yield* findIndex(visit, path, '') : undefined;
   if (!slash) {
     // Site generators write about.html beside the folder about/.
     const page = policy.cleanUrls && rest && !index ? yield* findSubstitute(visit, path) : undefined;
-    return page ? yield* serveFile(visit, page) : redirectToSlash(visit);
+    return page ? yield* serveFile(visit, page) : addSlash(visit);
   }
   if (index) return yield* serveFile(visit, index);
+  // An application's home page needs no IndexNames.
+  if (policy.frontController && path === visit.location) return yield* serveFrontController(visit);
   return (yield* serveFallback(visit)) ?? (yield* serveListing(visit, path, info));
 }
 
@@ -83,6 +99,7 @@ function* serveMissing(visit: Visit, path: string, rest: string): Asking<Decisio
   if (!found && policy.pathInfo) found = yield* findWithExtraPath(visit, rest);
   const decision = found ? yield* serveFile(visit, found) : deny(404, `${path} does not exist`);
   if (decision.kind !== 'deny' || decision.status !== 404) return decision;
+  if (policy.frontController) return yield* serveFrontController(visit);
   return (yield* serveFallback(visit)) ?? decision;
 }
 
@@ -102,7 +119,8 @@ function* serveBelow(visit: Visit, rest: string): Asking<Decision> {
 
 function* serveWithArguments(visit: Visit, rest: string): Asking<Decision> {
   const decision = yield* serveBelow(visit, '');
-  return decision.kind === 'cgi' ? { ...decision, scriptName: visit.prefix, pathInfo: rest } : decision;
+  const runs = decision.kind === 'cgi' || decision.kind === 'fastcgi';
+  return runs ? { ...decision, scriptName: visit.prefix, pathInfo: rest } : decision;
 }
 
 /** An alias that ends in a tilde cuts a segment in two, and the second half has not been checked as a name. */

@@ -1,15 +1,19 @@
-import type { Config } from '../config/model.ts';
+import type { Config, Policy } from '../config/model.ts';
 import { childOf, relativeTo } from '../text/paths.ts';
 import { checkAddress, checkRealm } from './access/client-rules.ts';
 import { hasHiddenSegment } from './access/file-rules.ts';
 import { type Action, type Decision, type DenyAction, deny } from './action.ts';
+import { checkAskedPath } from './asked-path.ts';
+import { withQuery } from './destination.ts';
 import { withErrorFile } from './error-files.ts';
 import { lookUp } from './lookup.ts';
 import { isRedirect, redirectTarget, selectMount, selectSite } from './mounts.ts';
 import { type MountPlan, planOf } from './plan.ts';
+import { serveProxy, takeEmptySegments } from './proxy.ts';
 import { type Asking, ask } from './questions.ts';
 import type { Request } from './request.ts';
-import { readTarget, tidyPath } from './target.ts';
+import { applyPatternRules, followRewrite, type Rewrite } from './rewrites.ts';
+import { isUntidy, readTarget, tidyPath } from './target.ts';
 import { type Trace, Visit } from './visit.ts';
 
 export const LIVE_PATH = '/.anyhttpd/live';
@@ -26,7 +30,7 @@ function findSite(visit: Visit): DenyAction | undefined {
   }
   visit.site = site;
   visit.trace?.(`a Virtual takes ${describeHost(visit)}`, site.source);
-  return tidyPath(visit, site.sanitizePath);
+  return !isUntidy(visit.path) || takeEmptySegments(visit) ? undefined : tidyPath(visit, site.sanitizePath);
 }
 
 /** Finds the mount and its folder. A user who does not exist passes the request on to the next mount. */
@@ -50,7 +54,10 @@ function* findMount(visit: Visit): Asking<MountPlan | undefined> {
     visit.location = location;
     visit.prefix = prefix;
     visit.tree = policy.treeRoot || location;
-    visit.trace?.(`Alias ${mount.alias || '/'} leads to ${location || 'the status page'}`, mount.sources.block);
+    visit.trace?.(
+      `Alias ${mount.alias || '/'} leads to ${location || mount.proxies.join(' or ') || 'the status page'}`,
+      mount.sources.block,
+    );
     return mount;
   }
   return undefined;
@@ -60,35 +67,79 @@ function isPreflight(visit: Visit): boolean {
   return visit.request.method === 'OPTIONS' && visit.header('access-control-request-method') !== undefined;
 }
 
-function* enter(visit: Visit, mount: MountPlan): Asking<Decision> {
+function hasRules({ rewrites, redirects }: Policy): boolean {
+  return rewrites.length > 0 || redirects.length > 0;
+}
+
+function hasFolder(visit: Visit, mount: MountPlan): boolean {
+  return mount.locations.length > 0 && !isRedirect(mount, visit.location);
+}
+
+function* applyRules(visit: Visit, mount: MountPlan): Asking<Decision | Rewrite | undefined> {
+  const outcome = visit.rewrite?.isLast ? undefined : applyPatternRules(visit);
+  return outcome && ((yield* checkAskedPath(visit, hasFolder(visit, mount))) ?? outcome);
+}
+
+function redirectAlias(visit: Visit, mount: MountPlan): Decision {
+  const { keepQuery, redirectStatus } = mount.policy;
+  const location = withQuery(redirectTarget(visit, mount), keepQuery ? visit.query : undefined);
+  return { kind: 'redirect', status: redirectStatus, location };
+}
+
+const DOTFILE = 'the path names a dotfile';
+
+function* enter(visit: Visit, mount: MountPlan): Asking<Decision | Rewrite> {
   const { policy } = mount;
-  if (policy.checkLinks && !isRedirect(mount, visit.location) && !mount.statusPage) {
+  const proxies = mount.proxies.length > 0;
+  if (policy.checkLinks && hasFolder(visit, mount)) {
     visit.tree = (yield* ask({ kind: 'resolve', path: visit.tree })) ?? visit.tree;
   }
   const live = policy.liveReload && visit.path.replace(/\.js$/, '') === visit.prefix + LIVE_PATH;
-  if (!live && hasHiddenSegment(policy, visit.path)) return deny(404, 'the path names a dotfile');
+  const hidden = !live && !proxies && hasHiddenSegment(policy, visit.path);
+  // Sites send well-known URLs elsewhere without having such a folder.
+  if (hidden && (!hasRules(policy) || hasHiddenSegment(policy, visit.path.replace(/^\/\.well-known\//, '/')))) {
+    return deny(404, DOTFILE);
+  }
   let refusal = checkAddress(visit, mount);
   if (refusal) return refusal;
   // Browsers send no credentials with a preflight.
   if (policy.cors.length > 0 && isPreflight(visit)) return { kind: 'preflight' };
   if (policy.realm) refusal = yield* checkRealm(visit, mount);
   if (refusal) return refusal;
+  const ruled = hasRules(policy) && !live && !mount.statusPage ? yield* applyRules(visit, mount) : undefined;
+  if (ruled) return ruled;
+  if (hidden) return deny(404, DOTFILE);
   if (live || mount.statusPage) {
     if (!visit.isRead) return deny(405, `${visit.request.method} on a built-in page`);
     if (live) return { kind: 'live', part: visit.path.endsWith('.js') ? 'script' : 'events' };
     return { kind: 'status', format: 'page' };
   }
-  if (isRedirect(mount, visit.location)) {
-    return { kind: 'redirect', status: 302, location: redirectTarget(visit, mount) };
-  }
+  if (proxies) return (yield* checkAskedPath(visit, false)) ?? (yield* serveProxy(visit, mount));
+  if (isRedirect(mount, visit.location)) return redirectAlias(visit, mount);
   // Without a folder of its own, the path would be read from the root of the disk.
   if (mount.locations.length === 0) return deny(404, 'the Alias has no Location');
   return yield* lookUp(visit);
 }
 
+function* checkRate(visit: Visit, { policy, sources }: MountPlan): Asking<DenyAction | undefined> {
+  const { requestRate: rate, requestBurst: burst } = policy;
+  visit.trace?.(`RequestRate allows each client ${rate} requests a second`, sources.requestRate);
+  const retryAfter = yield* ask({ kind: 'admit', client: visit.client, rate, burst });
+  if (!retryAfter) return undefined;
+  visit.refusal = `${visit.client} is over RequestRate`;
+  return { ...deny(429, visit.refusal), retryAfter };
+}
+
+function hasSameRate(left: Policy, right: Policy): boolean {
+  return left.requestRate === right.requestRate && left.requestBurst === right.requestBurst;
+}
+
+const THROTTLED: Decision['kind'][] = ['file', 'cgi', 'fastcgi', 'proxy', 'listing'];
+
 function matchThrottles(visit: Visit, decision: Decision): void {
+  if (!THROTTLED.includes(decision.kind)) return;
   const path = 'path' in decision ? decision.path : visit.location + visit.path.slice(visit.prefix.length);
-  const name = relativeTo(visit.tree, path) ?? visit.path.slice(1);
+  const name = (decision.kind === 'proxy' ? undefined : relativeTo(visit.tree, path)) ?? visit.path.slice(1);
   const matching = visit.plan.throttles.flatMap((matches, index) => (matches(name) ? [index] : []));
   if (matching.length === 0) return;
   visit.throttles = matching;
@@ -102,15 +153,24 @@ export function* routeVisit(visit: Visit): Asking<Decision> {
   if (visit.rawPath === '*') return { kind: 'empty' };
   const misdirected = findSite(visit);
   if (misdirected) return misdirected;
-  const mount = yield* findMount(visit);
-  if (!mount) return deny(404, 'no Alias takes the path');
-  const decision = yield* enter(visit, mount);
+  let decision: Decision | undefined;
+  // Each rewrite starts another round, with the guards of its own alias.
+  while (!decision) {
+    const earlier = visit.policy;
+    const mount = yield* findMount(visit);
+    if (!mount) return deny(404, 'no Alias takes the path');
+    const limited = mount.policy.requestRate > 0 && !hasSameRate(earlier, mount.policy);
+    const tooMany = limited ? yield* checkRate(visit, mount) : undefined;
+    // Without the site's error page, which may be a script.
+    if (tooMany) return tooMany;
+    const outcome = yield* enter(visit, mount);
+    decision = outcome.kind === 'rewrite' ? yield* followRewrite(visit, outcome) : outcome;
+  }
   if (decision.kind === 'deny') {
     visit.refusal = decision.reason;
     return yield* withErrorFile(visit, decision);
   }
-  const hasBody = decision.kind === 'file' || decision.kind === 'cgi' || decision.kind === 'listing';
-  if (hasBody && visit.plan.throttles.length > 0) matchThrottles(visit, decision);
+  if (visit.plan.throttles.length > 0) matchThrottles(visit, decision);
   return decision;
 }
 

@@ -1,14 +1,14 @@
 import type { Handler } from '../config/model.ts';
 import { latin1 } from '../text/names.ts';
-import { nameOf, parentOf } from '../text/paths.ts';
+import { nameOf, parentOf, relativeTo } from '../text/paths.ts';
 import { checkDirectoryPassword, checkReferer } from './access/client-rules.ts';
 import { checkFile, checkSendable, hasScriptSuffix, matchesScriptPattern, WORLD_EXECUTE } from './access/file-rules.ts';
 import { checkOtherUrls, mayHaveOtherUrls } from './access/other-urls.ts';
-import { type Decision, type DenyAction, deny, fileAction, type ScriptAction } from './action.ts';
+import { type Decision, type DenyAction, deny, type FastCgiAction, fileAction, type ScriptAction } from './action.ts';
 import { negotiateCoding } from './negotiate.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
 import { serveSpecial } from './specials.ts';
-import { isScript, kindOfFile } from './types.ts';
+import { isScript, kindOf, kindOfFile } from './types.ts';
 import type { Visit } from './visit.ts';
 
 /** A file that a request led to. */
@@ -35,18 +35,44 @@ export function* admit(visit: Visit, path: string, info: FileInfo): Asking<strin
   return refusal ?? checkReferer(visit, real) ?? real;
 }
 
-export function scriptAction(path: string, info: FileInfo, handler: Handler | undefined, name: string): ScriptAction {
+export function scriptAction(
+  path: string,
+  info: FileInfo,
+  handler: Handler | undefined,
+  name: string,
+): ScriptAction | FastCgiAction {
   const interpreter = handler && 'external' in handler ? handler.external.split(' ').filter(Boolean) : [];
-  return { kind: 'cgi', path, info, interpreter, directory: parentOf(path), scriptName: name, pathInfo: '' };
+  const script = { path, info, interpreter, directory: parentOf(path), scriptName: name, pathInfo: '' };
+  if (handler && 'fastcgi' in handler) return { kind: 'fastcgi', address: handler.fastcgi, ...script };
+  return { kind: 'cgi', ...script };
+}
+
+/** PHP applications find themselves by SCRIPT_NAME, so an index goes by its own name, and only for its own folder. */
+function runApplication(visit: Visit, found: Found, real: string, handler: Handler): Decision {
+  const { path } = visit;
+  if (kindOf(visit, real).coding) return deny(403, `${real} is a compressed copy of a script`);
+  if (found.role === 'index') {
+    if (found.extra) return deny(404, `${path} does not exist`);
+    const name = relativeTo(visit.location, found.path) ?? nameOf(found.path);
+    return scriptAction(real, found.info, handler, `${visit.prefix}/${name}`);
+  }
+  const script = scriptAction(real, found.info, handler, path.slice(0, path.length - found.extra.length));
+  script.pathInfo = found.extra;
+  return script;
 }
 
 function runScript(visit: Visit, found: Found, real: string, handler: Handler | undefined): Decision {
   const { policy, path } = visit;
+  const { info } = found;
   if (!policy.runScripts) return deny(403, `${real} is a script, and RunScripts is Off`);
   const index = found.role === 'index';
   if (found.role === 'packed' || (index && !policy.indexScripts)) return deny(403, `${real} may not run for this URL`);
+  if (handler && 'fastcgi' in handler) return runApplication(visit, found, real, handler);
   const pathInfo = index && policy.indexPathInfo ? found.extra || '/' : found.extra;
-  const script = scriptAction(real, found.info, handler, path.slice(0, path.length - pathInfo.length));
+  const script = scriptAction(real, info, handler, path.slice(0, path.length - pathInfo.length));
+  if (policy.requireExecuteBit && script.interpreter.length === 0 && (info.mode & 0o111) === 0 && !info.placeholder) {
+    return deny(403, `${real} is a script without its execute bit`);
+  }
   script.pathInfo = pathInfo;
   return script;
 }

@@ -3,6 +3,7 @@ import { inNetwork, normalAddress } from '../text/addresses.ts';
 import { percentDecode } from '../text/escape.ts';
 import { cleanHost } from '../text/hosts.ts';
 import { type DenyAction, deny } from './action.ts';
+import { isKnownMethod } from './methods.ts';
 import type { Visit } from './visit.ts';
 
 const ABSOLUTE_TARGET = /^https?:\/\/([^/?]*)(.*)$/is;
@@ -27,6 +28,12 @@ function believeProxy(visit: Visit): boolean {
   return true;
 }
 
+/** What old clients make of `Host`: nothing, a URL, or several, of which the first counts. */
+function lenientAuthority(header: string | undefined): string | undefined {
+  const named = header?.split(',').find((entry) => entry.trim() !== '');
+  return named?.trim().replace(/^https?:\/\/([^/?#]*).*/is, '$1');
+}
+
 /** Fills in the visit's client, host, path and query. */
 export function readTarget(visit: Visit): DenyAction | undefined {
   const { settings } = visit.plan;
@@ -41,7 +48,12 @@ export function readTarget(visit: Visit): DenyAction | undefined {
   visit.query = visit.rawQuery;
 
   if (target.length > settings.maxUrlLength) return deny(414, 'the URL is longer than MaxURLLength');
-  if (authority === undefined && visit.request.version === '1.1') return deny(400, 'HTTP/1.1 without a Host header');
+  if (!isKnownMethod(visit.request.method)) return deny(501, 'an unknown method');
+  if (settings.lenientRequests) {
+    if (!authority || !cleanHost(authority)) authority = lenientAuthority(authority);
+  } else if (authority === undefined && visit.request.version === '1.1') {
+    return deny(400, 'HTTP/1.1 without a Host header');
+  }
   if (absolute) {
     if (authority && !cleanHost(authority)) return deny(400, 'not a host name');
     authority = absolute[1];
@@ -51,6 +63,7 @@ export function readTarget(visit: Visit): DenyAction | undefined {
     const host = cleanHost(authority);
     if (host === undefined) return deny(400, 'not a host name');
     visit.host = host;
+    visit.authority = authority;
   }
   if (target === '*' && visit.request.method === 'OPTIONS') return undefined;
   if (target[0] !== '/') return deny(400, 'the target is no path');
@@ -68,10 +81,9 @@ export function isUntidy(path: string): boolean {
   return /\/\/|\/\.\.?(?:\/|$)/.test(path);
 }
 
-/** After this the path has no empty, `.` or `..` segment, so it cannot leave a folder. */
+/** For an untidy path. After this it has no empty, `.` or `..` segment, so it cannot leave a folder. */
 export function tidyPath(visit: Visit, mode: SiteSettings['sanitizePath']): DenyAction | undefined {
   const { path } = visit;
-  if (!isUntidy(path)) return undefined;
   const endsInDots = path.endsWith('/.') || path.endsWith('/..');
   if (mode === 'off') return deny(404, 'the path has an empty or dot segment, and SanitizePath is Off');
   if (mode === 'on' && endsInDots) return deny(400, 'the path ends in a dot segment');

@@ -6,6 +6,19 @@ import type { Request } from './request.ts';
 /** Hears each step of the routing, with the config position that decided it. */
 export type Trace = (step: string, source?: string) => void;
 
+/** How a request came to have another path than the client asked for. */
+export interface Rewritten {
+  /** Decoded and cleaned. */
+  askedPath: string;
+  rounds: number;
+  /** A slash added to the asked path would be added to the new one. */
+  carriesSlash: boolean;
+  /** No rule applies to the new path. */
+  isLast: boolean;
+  /** The status to send the new path's file with. */
+  status: number;
+}
+
 /** What the router has learnt about one request so far. */
 export class Visit {
   readonly request: Request;
@@ -16,12 +29,15 @@ export class Visit {
   secure: boolean;
   /** Lower case, without a port; empty if the client named none. */
   host = '';
+  /** The host as the client wrote it, with its port. */
+  authority = '';
   /** As the client wrote them. */
   rawPath = '';
   rawQuery: string | undefined = undefined;
   /** Decoded and cleaned. A rewrite changes this and `query`. */
   path = '';
   query: string | undefined = undefined;
+  rewrite: Rewritten | undefined = undefined;
   site: SitePlan | undefined = undefined;
   mount: MountPlan | undefined = undefined;
   policy: Policy = DEFAULT_POLICY;

@@ -66,6 +66,8 @@ export function router(config, files = {}, dialect = undefined) {
       redirect: () => `${action.status} ${action.location}`,
       file: () => (action.status === 200 ? action.path : `${action.status} ${action.path}`),
       cgi: () => `run ${[...action.interpreter, action.path].join(' ')} ${action.scriptName} ${action.pathInfo}`.trim(),
+      fastcgi: () => `${action.address} ${action.path} ${action.scriptName} ${action.pathInfo}`.trim(),
+      proxy: () => `proxy ${action.upstreams} ${action.target}`,
       listing: () => `list ${action.entries.map((entry) => entry.name).sort()}`,
     };
     return (words[action.kind]?.() ?? action.kind).replaceAll(root, '@');

@@ -1,0 +1,84 @@
+import { encodePath, encodeUrl } from '../text/escape.ts';
+
+// Where a rule leads: its target, with the captures put in and escaped for the part that they land in.
+
+/** Each part is percent-encoded. */
+export interface Destination {
+  /** `scheme://host[:port]`, or the empty string for this site. */
+  origin: string;
+  path: string;
+  query: string | undefined;
+  /** With its `#`, or the empty string. */
+  fragment: string;
+  /** The path ends with a capture, so a slash added to the request's path would be added here too. */
+  endsInCapture: boolean;
+}
+
+/** How the targets of one kind of rule refer to captures. */
+export interface Captures {
+  /** Global, with the name as its one group. */
+  reference: RegExp;
+  /** Decoded text; undefined leaves the reference as it is. */
+  textOf(name: string): string | undefined;
+}
+
+const PARTS = /^(https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?)?([^?#]*)(?:\?([^#]*))?(.*)$/is;
+/** Some servers read a backslash as a slash, and ignore what follows a semicolon. */
+const DOT_SEGMENT = /(?:^|[/\\]|%2f|%5c)(?:\.|%2e){1,2}(?:$|[/\\;]|%2f|%5c|%3b)/i;
+
+export function hasDotSegment(encodedPath: string): boolean {
+  return DOT_SEGMENT.test(encodedPath);
+}
+
+/** Raw 8-bit bytes of a request line, as their escapes. */
+export function escapeOctets(octets: string): string {
+  return octets.replace(/[^\x21\x22\x24-\x7e]/g, (octet) => {
+    return `%${octet.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
+  });
+}
+
+function encodeQueryValue(text: string): string {
+  return encodePath(text).replace(/[+;=]/g, encodeURIComponent);
+}
+
+function fill(template: string, { reference, textOf }: Captures, encode: (text: string) => string): string {
+  return encodeUrl(template).replace(reference, (whole, name: string) => {
+    const value = textOf(name);
+    return value === undefined ? whole : encode(value);
+  });
+}
+
+/**
+ * The target is split before any capture goes in, so none can reach the host or start a query.
+ * Undefined if the path has a dot segment, with which a capture could climb out of its place.
+ */
+export function destinationOf(target: string, captures: Captures): Destination | undefined {
+  const [, origin = '', pathTemplate = '', query, fragment = ''] = PARTS.exec(target) ?? [];
+  const filled = fill(pathTemplate, captures, encodePath);
+  // Two slashes would name another host.
+  const path = origin && filled === '' ? '' : filled.replace(/^[/\\]*/, '/');
+  if (hasDotSegment(path)) return undefined;
+  const last = [...pathTemplate.matchAll(captures.reference)].at(-1);
+  return {
+    origin,
+    path,
+    query: query === undefined ? undefined : fill(query, captures, encodeQueryValue),
+    fragment: fill(fragment, captures, encodePath),
+    endsInCapture: last !== undefined && last.index + last[0].length === pathTemplate.length,
+  };
+}
+
+export function joinQueries(first: string | undefined, second: string | undefined): string | undefined {
+  return first && second ? `${first}&${second}` : first || second;
+}
+
+export function withQuery(url: string, query: string | undefined): string {
+  if (!query) return url;
+  const [, start = '', fragment = ''] = /^([^#]*)(.*)$/s.exec(url) ?? [];
+  const separator = start.endsWith('?') ? '' : start.includes('?') ? '&' : '?';
+  return start + separator + escapeOctets(query) + fragment;
+}
+
+export function urlOf({ origin, path, query, fragment }: Destination): string {
+  return withQuery(origin + path, query) + fragment;
+}
