@@ -1,4 +1,4 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, openSync, readSync, realpathSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { resolve, sep } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
@@ -6,7 +6,9 @@ import { DIALECTS, type Dialect, LARGEST_CONFIG } from '../core/config/context.t
 import { type Diagnostic, formatDiagnostic } from '../core/config/diagnostics.ts';
 import type { Config } from '../core/config/model.ts';
 import { type Compiled, type CompileOptions, compile } from '../core/dialects/compile.ts';
-import { decodeText } from '../core/text/decode.ts';
+import { decodeConfig } from '../core/text/decode.ts';
+import { nameFromOctets } from '../core/text/names.ts';
+import { diskPath } from '../storage/disk-facts.ts';
 
 /** Where a config comes from. It is plain JSON, so that another process can read the config again. */
 export interface ConfigSource extends Omit<CompileOptions, 'readFile' | 'hostname'> {
@@ -20,7 +22,9 @@ function withSlashes(path: string): string {
 }
 
 export function workingDirectory(): string {
-  return withSlashes(process.cwd());
+  const directory = process.cwd();
+  // Node replaces the bytes that are not UTF-8.
+  return directory.includes('\ufffd') ? nameFromOctets(realpathSync.native('.', 'latin1')) : withSlashes(directory);
 }
 
 /** Stops just past the limit, so that an endless device is refused like any other oversized file. */
@@ -40,7 +44,7 @@ function readBounded(descriptor: number): Buffer {
 export function readConfigFile(path: string): Buffer {
   let descriptor: number | undefined;
   try {
-    descriptor = openSync(path, 'r');
+    descriptor = openSync(diskPath(path), 'r');
     return readBounded(descriptor);
   } catch (error) {
     const reason = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1];
@@ -51,7 +55,7 @@ export function readConfigFile(path: string): Buffer {
 }
 
 export function sourceOfInput(dialect?: Dialect): ConfigSource {
-  return { file: '<stdin>', text: decodeText(readBounded(0)), dialect, directory: workingDirectory() };
+  return { file: '<stdin>', text: decodeConfig(readBounded(0)), dialect, directory: workingDirectory() };
 }
 
 function dialectNamed(name: string): Dialect {

@@ -5,10 +5,11 @@ import { mountsOf } from '../../core/config/canonical.ts';
 import type { Config, Handler, KeyPair, Mount, Sourced } from '../../core/config/model.ts';
 import { memoByIdentity } from '../../core/text/memo.ts';
 import { isAbsolute, isBucketPath, parentOf, trimSlashes } from '../../core/text/paths.ts';
+import { diskPath } from '../../storage/disk-facts.ts';
 
 // What a sound config needs and this machine lacks.
 
-export interface Lack {
+export interface Warning {
   source: string | undefined;
   message: string;
 }
@@ -29,7 +30,7 @@ function fixedPart(path: string, placeholder: RegExp): string {
 }
 
 class Survey {
-  readonly lacks: Lack[] = [];
+  readonly lacks: Warning[] = [];
   readonly #seen = new Set<string>();
 
   /** Each distinct thing is looked for once, however many blocks name it. */
@@ -50,7 +51,7 @@ class Survey {
   path(node: Sourced, field: string, path: string | undefined, jail = ''): void {
     if (!path || !isAbsolute(path) || isBucketPath(path)) return;
     const whole = jail + path;
-    this.require(node, field, `${whole} does not exist`, () => existsSync(whole));
+    this.require(node, field, `${whole} does not exist`, () => existsSync(diskPath(whole)));
   }
 
   folderOf(node: Sourced, field: string, file: string | undefined, jail: string): void {
@@ -96,7 +97,7 @@ const programsOf = memoByIdentity((handlers: Record<string, Handler>) =>
   Object.values(handlers).flatMap((handler) => ('external' in handler ? handler.external.trim().split(' ', 1) : [])),
 );
 
-export async function lacksOf(config: Config): Promise<Lack[]> {
+export async function lacksOf(config: Config): Promise<Warning[]> {
   const survey = new Survey();
   const { user, allowRoot, rootDirectory = '' } = config;
   const jail = trimSlashes(rootDirectory);

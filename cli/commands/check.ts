@@ -1,6 +1,7 @@
 import type { Dialect } from '../../core/config/context.ts';
 import { formatDiagnostic } from '../../core/config/diagnostics.ts';
 import { escapeControls } from '../../core/text/escape.ts';
+import { adviceOn } from '../check/advice.ts';
 import { lacksOf } from '../check/machine.ts';
 import { command } from '../command.ts';
 import { compileSource, DIALECT_OPTION, sourceOfFile, warnOnStandardError, withMissingAs } from '../load-config.ts';
@@ -28,14 +29,15 @@ export async function run(words: string[]): Promise<void> {
   const source = sourceOfFile(parser.processedArgs[0], parser.opts().dialect);
   const { config, diagnostics, dialect } = compileSource(source);
   const faults = withMissingAs('warning', diagnostics).filter(({ severity }) => severity !== 'note');
-  const lacks = config ? await lacksOf(config) : [];
+  const warnings = config ? [...adviceOn(config), ...(await lacksOf(config))] : [];
   for (const fault of faults) warnOnStandardError(formatDiagnostic(fault));
-  for (const lack of lacks)
-    warnOnStandardError(escapeControls(`${lack.source ?? source.file}: warning: ${lack.message}`));
+  for (const warning of warnings) {
+    warnOnStandardError(escapeControls(`${warning.source ?? source.file}: warning: ${warning.message}`));
+  }
 
   const notes = config ? diagnostics.filter(({ severity }) => severity === 'note') : [];
   const errors = faults.filter(({ severity }) => severity === 'error').length;
-  const tally = `${counted(errors, 'error')}, ${counted(faults.length - errors + lacks.length, 'warning')}`;
+  const tally = `${counted(errors, 'error')}, ${counted(faults.length - errors + warnings.length, 'warning')}`;
   const lines = [...notes.map(formatDiagnostic), escapeControls(`${source.file}: ${TITLES[dialect]} config, ${tally}`)];
   process.stdout.write(`${lines.join('\n')}\n`);
   if (!config) process.exitCode = 1;

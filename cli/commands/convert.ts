@@ -1,5 +1,6 @@
 import { withoutSources } from '../../core/config/canonical.ts';
 import { printConfig } from '../../core/config/print.ts';
+import { nameToOctets } from '../../core/text/names.ts';
 import { command } from '../command.ts';
 import { DIALECT_OPTION, loadConfig, readConfigFile, sourceOfFile, warnOnStandardError } from '../load-config.ts';
 
@@ -21,7 +22,7 @@ export function run(words: string[]): void {
     .parse(words, { from: 'user' });
   const { json, dialect } = parser.opts<{ json?: true; dialect?: string }>();
   const config = loadConfig(sourceOfFile(parser.processedArgs[0], dialect), warnOnStandardError, 'warning');
-  process.stdout.write(
-    json ? `${JSON.stringify(withoutSources(config), inStableOrder, 2)}\n` : printConfig(config, readConfigFile),
-  );
+  if (json) process.stdout.write(`${JSON.stringify(withoutSources(config), inStableOrder, 2)}\n`);
+  // A name that is not UTF-8 is written as the bytes it was read as.
+  else process.stdout.write(nameToOctets(printConfig(config, readConfigFile)), 'latin1');
 }

@@ -1,5 +1,7 @@
 import { isNetwork, normalAddress } from '../text/addresses.ts';
+import { readable } from '../text/decode.ts';
 import { cleanHost } from '../text/hosts.ts';
+import { nameFromOctets, nameToOctets, STRAY_BYTES } from '../text/names.ts';
 import { trimSlashes } from '../text/paths.ts';
 import { LOG_FIELDS, unknownField } from './log-fields.ts';
 import { quote, suggest } from './report.ts';
@@ -25,13 +27,18 @@ export function expected(what: string, text: string, hint?: string): Fault {
   return new Fault(`expected ${what}, found ${quote(text)}`, hint);
 }
 
+function holdsControl(text: string): Fault {
+  return new Fault(`${quote(text)} holds a control character`);
+}
+
 /** Applies `check` after the rules that hold for all text. */
 export function checkText(check: Check, text: string): string | Fault {
   if (text === '') return new Fault('the value is empty');
   if (text.length > LONGEST_VALUE) return new Fault(`the value is longer than ${LONGEST_VALUE} characters`);
-  if (/[\0-\x08\n-\x1f\x7f-\x9f\ufeff]|\p{Cs}/u.test(text))
-    return new Fault(`${quote(text)} holds a control character`);
-  return check(text);
+  if (/[\0-\x08\n-\x1f\x7f\ufeff]|(?![\udc80-\udcff])\p{Cs}/u.test(text)) return holdsControl(text);
+  const name = STRAY_BYTES.test(text) ? nameFromOctets(nameToOctets(text)) : text;
+  // Among stray bytes, these are part of some other encoding's letters.
+  return /[\x80-\x9f]/.test(name) && !STRAY_BYTES.test(name) ? holdsControl(name) : check(name);
 }
 
 function matching(pattern: RegExp, what: string): Check {
@@ -48,6 +55,8 @@ export function startsWithDotSegment(text: string): boolean {
 }
 
 export const anyText: Check = (text) => text;
+/** Text for people. Every other value may name a file, and keeps its bytes. */
+export const prose = (text: string): string => readable(text).replace(/[\x80-\x9f]/g, '\ufffd');
 export const token = matching(/^[\w!#$%&'*+.^`|~-]+$/, 'a name of letters, digits and hyphens');
 export const mediaType = matching(/^[\x21-\x7e][\t\x20-\x7e]*$/, 'a media type such as text/html');
 export const origin = matching(
@@ -82,7 +91,7 @@ export const logDestination: Check = (text) => {
 
 export const logTemplate: Check = (text) => {
   const field = unknownField(text);
-  return field === undefined ? text : new Fault(`unknown log field ${quote(field)}`, suggest(field, LOG_FIELDS));
+  return field === undefined ? prose(text) : new Fault(`unknown log field ${quote(field)}`, suggest(field, LOG_FIELDS));
 };
 
 const FRAMING_HEADERS = ['content-length', 'transfer-encoding', 'connection', 'upgrade'];
@@ -90,7 +99,7 @@ const FRAMING_HEADERS = ['content-length', 'transfer-encoding', 'connection', 'u
 export const header: Check = (text) => {
   const name = text.slice(0, Math.max(0, text.indexOf(':')));
   if (token(name) !== name) return expected('a header such as "Name: value", in quotes', text);
-  return FRAMING_HEADERS.includes(name.toLowerCase()) ? new Fault(`only the server may set ${name}`) : text;
+  return FRAMING_HEADERS.includes(name.toLowerCase()) ? new Fault(`only the server may set ${name}`) : prose(text);
 };
 
 export const host: Check = (text) =>
@@ -110,7 +119,7 @@ export const network: Check = (text) => {
   return expected('a network such as 192.0.2.0/24', text, isNetwork(whole) ? `one address is ${whole}` : undefined);
 };
 
-export const emailAddress = matching(/^[^\s@,?]+@[^\s@,?]+$/, 'a mail address such as admin@an.example');
+export const emailAddress = matching(/^(?=[!-~]+$)[^@,?]+@[^@,?]+$/, 'a mail address such as admin@an.example');
 export const directoryUrl = matching(/^https:\/\/[\w.:[\]-]+(\/[!-~]*)?$/, 'an https:// URL');
 
 export const absolutePath: Check = (text) =>

@@ -1,4 +1,4 @@
-import { decodeText } from '../text/decode.ts';
+import { decodeConfig } from '../text/decode.ts';
 import { type Check, checkInteger, checkText, expected, Fault, type Range } from './checks.ts';
 import { type Place, type Report, type Word, wholeFile } from './report.ts';
 
@@ -41,7 +41,7 @@ export const LARGEST_CONFIG = 16 * 1024 * 1024;
 
 export function decodeWithinLimit(report: Report, file: string, content: Uint8Array | string): string {
   if (content.length > LARGEST_CONFIG) report.abandon(wholeFile(file), 'the file is larger than 16 MiB');
-  return decodeText(content);
+  return decodeConfig(content);
 }
 
 /** The text of a file that the config names at `place`. */

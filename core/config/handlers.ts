@@ -1,4 +1,5 @@
 import { memoByIdentity } from '../text/memo.ts';
+import { prose } from './checks.ts';
 import type { Handler, Mount } from './model.ts';
 
 const newestOfEachSuffix = memoByIdentity((handlers: Record<string, Handler>) => {
@@ -7,7 +8,17 @@ const newestOfEachSuffix = memoByIdentity((handlers: Record<string, Handler>) =>
   return newest.size === entries.length ? handlers : Object.fromEntries(newest.values());
 });
 
+/** A suffix that hides or runs a file holds for its UTF-8 spelling too, unless that has a handler of its own. */
+const inBothSpellings = memoByIdentity((handlers: Record<string, Handler>) => {
+  const added = Object.entries(handlers)
+    .map(([suffix, handler]) => [prose(suffix), handler] as const)
+    .filter(([suffix]) => !Object.hasOwn(handlers, suffix));
+  return added.length === 0 ? handlers : { ...Object.fromEntries(added), ...handlers };
+});
+
 /** Where case does not count, keeps the later of `HTML` and `html`, so that the order of a table means nothing. */
 export function withDistinctSuffixes(mount: Mount): Mount {
-  return mount.handlers && !mount.typesMatchCase ? { ...mount, handlers: newestOfEachSuffix(mount.handlers) } : mount;
+  if (!mount.handlers) return mount;
+  const handlers = inBothSpellings(mount.handlers);
+  return { ...mount, handlers: mount.typesMatchCase ? handlers : newestOfEachSuffix(handlers) };
 }

@@ -39,12 +39,18 @@ export interface IntegerShape extends Range {
   octal?: boolean;
 }
 
+export interface PatternsShape {
+  kind: 'patterns';
+  field: 'rewrites' | 'redirects';
+}
+
 export type Shape =
   | TextShape
   | ListShape
   | RulesShape
   | IntegerShape
-  | { kind: 'flag' | 'mark' | 'handlers' | 'typeHandlers' | 'encodings' | 'throttles' | 'patterns' | 'rate' };
+  | PatternsShape
+  | { kind: 'flag' | 'mark' | 'handlers' | 'typeHandlers' | 'encodings' | 'throttles' | 'rate' };
 
 export type Table<Node = Record<string, unknown>> = Record<keyof Node & string, Shape>;
 
@@ -70,8 +76,8 @@ export const GLOBAL = {
   rootDirectory: outerFile,
   coreDirectory: file,
   umask: mask,
-  user: text(),
-  group: text(),
+  user: text(is.prose),
+  group: text(is.prose),
   supplementaryGroups: flag,
   stayRoot: flag,
   allowRoot: flag,
@@ -175,7 +181,7 @@ export const POLICY = {
   access: networks('Allow', 'Deny'),
   fileAccess: { kind: 'rules', verbs: ['Allow', 'Deny'], subject: 'glob', check: is.anyText },
   fileAccessFirst: flag,
-  realm: text(),
+  realm: text(is.prose),
   userFile: file,
   encryptedUserFile: flag,
   directoryUserFile: text(is.fileName),
@@ -193,8 +199,8 @@ export const POLICY = {
   requestRate: { kind: 'rate' },
   requestBurst: integer(0, 1_000_000),
 
-  rewrites: { kind: 'patterns' },
-  redirects: { kind: 'patterns' },
+  rewrites: { kind: 'patterns', field: 'rewrites' },
+  redirects: { kind: 'patterns', field: 'redirects' },
   redirectStatus: integer(301, 308),
   keepQuery: flag,
   frontController: text(is.urlPath),
@@ -237,7 +243,7 @@ export const POLICY = {
   directoryRedirectStatus: integer(301, 308),
   refusalStatus: integer(400, 499),
   extraPathStatus: integer(400, 499),
-  admin: text(),
+  admin: text(is.prose),
   error401File: file,
   error403File: file,
   error404File: file,
@@ -253,13 +259,13 @@ export const POLICY = {
 
   runScripts: flag,
   scriptPattern: text(),
-  scriptUser: text(),
+  scriptUser: text(is.prose),
   runScriptsAsOwner: flag,
   childLog: log,
   logScripts: flag,
   exports: list(is.variable),
   putEnv: list(is.assignment, 'reversed'),
-  serverName: text(),
+  serverName: text(is.prose),
   scriptVariables: list(is.oneOf(SCRIPT_VARIANTS)),
   scriptUmask: mask,
   scriptNice: integer(-20, 19),

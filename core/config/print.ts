@@ -1,4 +1,4 @@
-import { decodeText } from '../text/decode.ts';
+import { decodeConfig } from '../text/decode.ts';
 import { canonical, mountsOf, sameValue } from './canonical.ts';
 import type { ReadFile } from './context.ts';
 import {
@@ -125,7 +125,7 @@ function virtual(site: Site, inherited: Values): string[] {
 function isOnDisk(path: string, types: Record<string, string>, readFile: ReadFile | undefined): boolean {
   try {
     const content = readFile?.(path);
-    return content !== undefined && sameValue(types, parseMimeTypes(path, decodeText(content)));
+    return content !== undefined && sameValue(types, parseMimeTypes(path, decodeConfig(content)));
   } catch {
     return false;
   }

@@ -99,7 +99,7 @@ export class Report {
   checkTypography(word: Word, severity: Severity = 'error'): boolean {
     const found = word.quoted ? undefined : findLookalike(word.text);
     if (!found) return false;
-    const mayBeMeant = found.index > 0 && /[\p{Pd}\u2212\u2019]/u.test(word.text.charAt(found.index));
+    const { mayBeMeant } = found;
     const place = { ...word, column: word.column + found.index };
     this.add(mayBeMeant ? 'warning' : severity, place, found.message, found.hint);
     if (!mayBeMeant && severity === 'error') this.#garbled.add(`${word.file}:${word.line}`);

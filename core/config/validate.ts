@@ -8,6 +8,7 @@ import {
   GLOBAL,
   HANDLER_KINDS,
   MOUNT,
+  type PatternsShape,
   POLICY,
   type RulesShape,
   SANITIZING,
@@ -18,9 +19,9 @@ import {
   VIRTUAL,
 } from './keywords.ts';
 import type { Config, Mount, PatternRule, Server, Site, Throttle } from './model.ts';
-import { checkTarget, groupsOf } from './pattern-rules.ts';
 import { type Conflict, keyPairConflicts, mountConflicts, serverConflicts, trustConflicts } from './relations.ts';
 import { quote, suggest } from './report.ts';
+import { checkPattern, checkTarget } from './rewrite-checks.ts';
 import { checkThrottle } from './throttles.ts';
 
 /** Checks the value at a path such as `servers[0].port`, and gives it in its usual spelling. */
@@ -90,17 +91,16 @@ const rate: Reader = (value, path) => sound(path, is.checkInteger(BYTES, value))
 const throttleFields = objectOf<Throttle>({ pattern: string, minimum: rate, maximum: rate });
 const rule = ({ subject, check }: RulesShape): Reader => objectOf({ allow: flag, [subject]: text(check) });
 
-const patternFields = objectOf<PatternRule>({ pattern: text(is.anyText), target: text(is.anyText) });
+const patternFields = objectOf<PatternRule>({ pattern: text(checkPattern), target: text(is.anyText) });
 
-function patternRule(field: string): Reader {
+function patternRule({ field }: PatternsShape): Reader {
   return (value, path) => {
     const { pattern, target } = patternFields(value, path);
-    const groups = sound(`${path}.pattern`, groupsOf(pattern));
-    return { pattern, target: sound(`${path}.target`, checkTarget(field, target, groups)) };
+    return { pattern, target: text(checkTarget(field, pattern))(target, `${path}.target`) };
   };
 }
 
-function readerOf(field: string, shape: Shape): Reader {
+function readerOf(shape: Shape): Reader {
   switch (shape.kind) {
     case 'flag':
     case 'mark':
@@ -120,7 +120,7 @@ function readerOf(field: string, shape: Shape): Reader {
     case 'encodings':
       return tableOf(is.codingSuffix, text(is.token));
     case 'patterns':
-      return listOf(patternRule(field));
+      return listOf(patternRule(shape));
     case 'throttles':
       return listOf((value, path) => sound(path, checkThrottle(throttleFields(value, path))));
     default:
@@ -140,7 +140,7 @@ function once(read: Reader): Reader {
 
 function fieldsOf(table: Table, defaults: object): Record<string, Reader> {
   const fields = Object.entries(table).map(([name, shape]): [string, Reader] => {
-    const read = once(readerOf(name, shape));
+    const read = once(readerOf(shape));
     return [name, (value, path) => (value === Reflect.get(defaults, name) ? value : read(value, path))];
   });
   return { ...Object.fromEntries(fields), sources: once(tableOf(undefined, string)) };

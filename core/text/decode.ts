@@ -1,4 +1,4 @@
-import { latin1, latin1Bytes, strictUtf8 } from './names.ts';
+import { latin1, latin1Bytes, nameFromOctets, nameToOctets, STRAY_BYTES, strictUtf8 } from './names.ts';
 
 function utf16(bytes: Uint8Array, littleEndian: boolean): string {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -17,13 +17,18 @@ export function decodeBytes(bytes: Uint8Array): string {
   );
 }
 
-function decode(bytes: Uint8Array): string {
+/** Text for people, from a name that may hold stray bytes. */
+export function readable(name: string): string {
+  return STRAY_BYTES.test(name) ? decodeBytes(latin1Bytes(nameToOctets(name))) : name;
+}
+
+/** `decodeLine` takes one character a byte. */
+function decode(bytes: Uint8Array, decodeLine: (octets: string) => string): string {
   const [first, second] = bytes;
   // Without a byte order mark, UTF-16 shows by the zero half of its first, ASCII, character.
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return utf16(bytes, true);
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return utf16(bytes, false);
   // A file that several tools have added to may change its encoding from line to line.
-  const decodeLine = (line: string): string => decodeBytes(latin1Bytes(line));
   return (
     strictUtf8(bytes) ??
     latin1(bytes)
@@ -32,12 +37,21 @@ function decode(bytes: Uint8Array): string {
   );
 }
 
-/** The one way in for every text file: any common encoding and line ending gives the same text. */
-export function decodeText(content: Uint8Array | string): string {
-  const text = typeof content === 'string' ? content : decode(content);
+function withPlainLineEnds(text: string): string {
   // Joined files carry a mark at the start of each part, and DOS editors end a file with Ctrl-Z.
   return text
     .replace(/\r\r\n|\r\n?/g, '\n')
     .replace(/^\ufeff+/gm, '')
     .replace(/\cZ$/, '');
+}
+
+/** For a text file: any common encoding and line ending gives the same text. */
+export function decodeText(content: Uint8Array | string): string {
+  const decodeLine = (line: string): string => decodeBytes(latin1Bytes(line));
+  return withPlainLineEnds(typeof content === 'string' ? content : decode(content, decodeLine));
+}
+
+/** The same for a config, which names files: what is not UTF-8 or UTF-16 is kept as stray bytes. */
+export function decodeConfig(content: Uint8Array | string): string {
+  return withPlainLineEnds(typeof content === 'string' ? content : decode(content, nameFromOctets));
 }

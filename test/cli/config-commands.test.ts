@@ -1,7 +1,8 @@
+import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { makeTree } from '../support/files.ts';
-import { run } from '../support/program.ts';
+import { BIN, run } from '../support/program.ts';
 
 const cwd = makeTree({
   'www/': {},
@@ -28,6 +29,18 @@ describe('check', () => {
     const { code, stderr } = await run(['check', 'typo.conf'], { cwd });
     expect(code).toBe(1);
     expect(stderr).toMatch(/typo.conf:1:1: error: .*User\?.*typo.conf:2:10: error: .*Port\?/s);
+  });
+
+  it.each([
+    ['Address ::', 'Deny 0.0.0.0/0', true],
+    ['Address ::', 'Deny 0.0.0.0/0 Deny ::/0', false],
+    ['Address ::', 'Deny 0/0', false],
+    ['Address 0.0.0.0', 'Deny 0.0.0.0/0', false],
+  ])('with %s and %s, warns that IPv6 is open: %s', async (address, rules, warns) => {
+    const input = `Control { Access { ${rules} } }
+      Server { ${address} Virtual { AnyHost Control { Alias / Location / } Control { Alias /a Location / } } }`;
+    const { stderr } = await run(['check', '-'], { input });
+    expect(stderr).toMatch(warns ? /^<stdin>:1:20: warning: Deny 0.0.0.0\/0 covers only IPv4[^\n]*\n$/ : /^$/);
   });
 
   it('only warns about what this machine lacks', async () => {
@@ -68,6 +81,12 @@ describe('convert', () => {
     expect(text).not.toContain('TypeTable');
     expect(await convert(['--json', '-'], text)).toBe(json);
     expect(await convert(['--json', '-'], json)).toBe(json);
+  });
+
+  it('writes a name that is not UTF-8 as the bytes it was read as', () => {
+    const input = Buffer.from('DocumentRoot /www\nDeny /www/\xc4\xda\xb2\xbf/*\n', 'latin1');
+    const text = execFileSync(process.execPath, [BIN, 'convert', '-'], { input }).toString('latin1');
+    expect(text).toContain('Deny "/www/\xc4\xda\xb2\xbf/*"');
   });
 
   it('prints nothing for a config with errors', async () => {

@@ -33,7 +33,7 @@ const BOA = {
   User: TEXT,
   Group: TEXT,
   PidFile: TEXT,
-  ServerAdmin: TEXT,
+  ServerAdmin: { takes: [is.prose] },
   ServerName: TEXT,
   ServerRoot: unused(
     TEXT,

@@ -1,6 +1,7 @@
 import type { Context } from '../../config/context.ts';
 import { quote, suggest, type Word } from '../../config/report.ts';
 import { closingQuote } from '../../config/words.ts';
+import { nameFromOctets, nameToOctets } from '../../text/names.ts';
 import { DIRECTIVES, directiveNamed, type Name } from './directives.ts';
 
 // Boa 0.94.13 and Hydra read a stream of words with quotes; 0.94.14 reads a directive a line. This reads both.
@@ -15,10 +16,13 @@ export interface Written {
 const WORD_START = /"|[^ \t\f\v]+/g;
 const ESCAPES: Record<string, string> = { n: '\n', t: '\t', r: '\r', b: '\b', f: '\f' };
 
+/** An octal escape is one byte. */
 function unescaped(text: string): string {
-  return text.replace(/\\([0-7]{1,3}|.)/gs, (_, code: string) =>
-    /^[0-7]/.test(code) ? String.fromCharCode(Number.parseInt(code, 8)) : (ESCAPES[code] ?? code),
+  if (!text.includes('\\')) return text;
+  const octets = nameToOctets(text).replace(/\\([0-7]{1,3}|.)/gs, (_, code: string) =>
+    /^[0-7]/.test(code) ? String.fromCharCode(Number.parseInt(code, 8) % 256) : (ESCAPES[code] ?? code),
   );
+  return nameFromOctets(octets);
 }
 
 /** A comment starts where a word would, so a URL may hold a `#`. */

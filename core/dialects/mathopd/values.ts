@@ -5,12 +5,13 @@ import {
   type IntegerShape,
   type ListShape,
   type PathKind,
+  type PatternsShape,
   type RulesShape,
   type Shape,
   type TextShape,
 } from '../../config/keywords.ts';
-import { checkTarget, groupsOf } from '../../config/pattern-rules.ts';
 import { quote, type Word } from '../../config/report.ts';
+import { checkPattern, checkTarget } from '../../config/rewrite-checks.ts';
 import { parseThrottle } from '../../config/throttles.ts';
 import type { Draft } from '../draft.ts';
 import type { Cursor } from './cursor.ts';
@@ -105,15 +106,16 @@ function expressionOf({ text, written }: Word): string {
   return written?.replace(/\\(["\\])/g, '$1') ?? text;
 }
 
-function readPatternRules({ context: { report }, cursor, keyword, draft }: Statement, field: string): unknown[] {
+function readPatternRules(
+  { context: { report }, cursor, keyword, draft }: Statement,
+  { field }: PatternsShape,
+): unknown[] {
   const block = cursor.blockOf(keyword);
   return Array.from(block.words(), (first) => {
     const second = block.valueOf(first);
-    const pattern = textOf(report, first, is.anyText, expressionOf(first));
+    const pattern = textOf(report, first, checkPattern, expressionOf(first));
     if (pattern === undefined || !second) return undefined;
-    const groups = groupsOf(pattern);
-    if (groups instanceof is.Fault) return report.error(first, groups.message, groups.hint);
-    const target = textOf(report, second, (text) => checkTarget(field, text, groups));
+    const target = textOf(report, second, checkTarget(field, pattern));
     draft.markRule(`${field} ${pattern}`, first);
     return target && { pattern, target };
   });
@@ -172,7 +174,7 @@ export function readValue(statement: Statement, field: string, shape: Shape, bla
     case 'rules':
       return extendList(statement, field, readRules(statement, field, shape), true);
     case 'patterns':
-      return extendList(statement, field, readPatternRules(statement, field));
+      return extendList(statement, field, readPatternRules(statement, shape));
     case 'throttles':
       return extendList(statement, field, readThrottles(statement));
     case 'handlers':

@@ -14,7 +14,7 @@ const LIKELY =
     /\s+/,
   );
 const awkward = fc.string({
-  unit: fc.constantFrom(...'a/.:= \t"\\#{}%\u00e9\u2013\u201c\u00a0\ufeff\u2028\u{1f600}'),
+  unit: fc.constantFrom(...'a/.:= \t"\\#{}%\u00e9\u2013\u201c\u00a0\ufeff\u2028\u{1f600}\udcc4\udc93'),
   minLength: 1,
 });
 
