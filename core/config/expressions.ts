@@ -1,3 +1,4 @@
+import type { Config, Mount } from './model.ts';
 import { loadRe2, type Re2 } from './re2.ts';
 
 /** A regular expression that matches in time linear in the text. */
@@ -36,4 +37,9 @@ export function compileExpression(pattern: string): Expression {
       return Array.from({ length: groupCount + 1 }, (_, group) => matcher.group(group) ?? '');
     },
   };
+}
+
+export function needsRe2({ servers }: Config): boolean {
+  const hasPatterns = ({ rewrites, redirects }: Mount): boolean => Boolean(rewrites?.length || redirects?.length);
+  return servers.some((server) => server.sites.some((site) => site.mounts.some(hasPatterns)));
 }
