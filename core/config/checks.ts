@@ -79,6 +79,12 @@ export const location: Check = (text) => {
   return /^s3:(?!\/\/[^/])/.test(trimmed) ? expected('s3://bucket or s3://bucket/prefix', text) : trimmed;
 };
 
+export const bucket: Check = (text) =>
+  text.startsWith('s3:') ? location(text) : expected('s3://bucket or s3://bucket/prefix', text);
+
+export const digest: Check = (text) =>
+  /^[\da-f]{64}$/i.test(text) ? text.toLowerCase() : expected('a SHA-256 hash of 64 hexadecimal digits', text);
+
 export const alias: Check = (text) =>
   text[0] === '/' ? trimSlashes(text) : expected('a path that starts with /', text);
 

@@ -73,6 +73,8 @@ export const DEFAULT_SERVER: ServerSettings = {
   sessionResumption: true,
   sessionTimeout: 300,
   http2: true,
+  releases: '',
+  originKeys: [],
 };
 
 export const DEFAULT_SITE: SiteSettings = {
@@ -170,6 +172,7 @@ export const DEFAULT_POLICY: Policy = {
   alwaysHeaders: [],
   errorHeaders: [],
   expireInterval: 0,
+  exactModifiedSince: false,
   maxAge: -1,
   fingerprintMaxAge: 0,
   cors: [],

@@ -149,6 +149,8 @@ export const SERVER = {
   sessionResumption: flag,
   sessionTimeout: seconds(1),
   http2: flag,
+  releases: text(is.bucket),
+  originKeys: list(is.digest),
 } satisfies Table<ServerSettings>;
 
 export const VIRTUAL = {
@@ -253,6 +255,7 @@ export const POLICY = {
   alwaysHeaders: list(is.header),
   errorHeaders: list(is.header),
   expireInterval: integer(0),
+  exactModifiedSince: flag,
   maxAge: integer(-1),
   fingerprintMaxAge: integer(0),
   cors: list(is.origin),

@@ -115,6 +115,8 @@ export interface ServerSettings extends KeyPair {
   sessionResumption: boolean;
   sessionTimeout: number;
   http2: boolean;
+  releases: string;
+  originKeys: string[];
 }
 
 export interface SiteSettings extends KeyPair {
@@ -226,6 +228,7 @@ export interface Policy {
   alwaysHeaders: string[];
   errorHeaders: string[];
   expireInterval: number;
+  exactModifiedSince: boolean;
   /** -1 for none. */
   maxAge: number;
   fingerprintMaxAge: number;

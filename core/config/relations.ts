@@ -50,6 +50,9 @@ export function* serverConflicts(server: Server, taken: Set<string>): Generator<
   } else if ((verifyClient === 'optional' || verifyClient === 'require') && !clientAuthorities) {
     yield ['verifyClient', new Fault('VerifyClient needs ClientAuthorities to verify against')];
   }
+  if (server.releases && server.sites.length > 0) {
+    yield ['releases', new Fault('a Server with Releases takes no Virtual', 'each release brings its own')];
+  }
   const socket = `${address} port ${port}`;
   if (port !== 0 && taken.has(socket)) yield ['port', new Fault(`another Server already listens on ${socket}`)];
   taken.add(socket);

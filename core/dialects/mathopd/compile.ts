@@ -167,7 +167,8 @@ function readServer(context: Compilation, { cursor, keyword }: Statement, outer:
   context.serverDrafts.set(server, draft);
   if (family === 'inet6') server.address ??= '::';
   draft.reportAll(context.report, serverConflicts(server, context.sockets));
-  if (sites.length === 0) context.report.warn(keyword, 'this Server has no Virtual, so it refuses every request');
+  if (sites.length === 0 && !server.releases)
+    context.report.warn(keyword, 'this Server has no Virtual, so it refuses every request');
   if (!usesTls(server) && sites.slice(shared.length).some((site) => site.certificate)) {
     context.report.warn(keyword, 'a Virtual here has a Certificate, but the Server has none and will not use TLS');
   }
