@@ -24,6 +24,7 @@ export async function runLikeBoa(title: 'Boa' | 'Hydra', onUserSignal: SignalAct
   const file = resolvePath(serverRoot, flags.f);
   await runDaemon({
     source: { file: chroot ? resolvePath(chroot, `.${file}`) : file, dialect, directory, serverRoot, chroot },
+    processName: dialect,
     background: !flags.d,
     debug: Number(flags.l ?? 0) !== 0,
     signals: {

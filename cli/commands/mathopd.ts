@@ -35,6 +35,7 @@ export async function run(words: string[]): Promise<void> {
   }
   await runDaemon({
     source: flags.f === undefined ? defaultSource() : sourceOfFile(flags.f, 'mathopd'),
+    processName: 'mathopd',
     background: !flags.n,
     echoErrors: flags.t,
     debug: flags.d,

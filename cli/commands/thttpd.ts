@@ -43,6 +43,7 @@ export async function run(words: string[]): Promise<void> {
   const foreground = readOptions('', contextOf({ ...source, readFile: readConfigFile })).debug !== undefined;
   await runDaemon({
     source,
+    processName: 'thttpd',
     background: !foreground,
     echoErrors: foreground,
     signals: { SIGTERM: 'abort', SIGINT: 'abort', SIGHUP: 'reopen', SIGUSR1: 'drain', SIGUSR2: 'statistics' },

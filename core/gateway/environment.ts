@@ -1,5 +1,5 @@
 import type { Header } from '../response/reply.ts';
-import type { ScriptAction } from '../routing/action.ts';
+import type { Script } from '../routing/action.ts';
 import { isRedirect, selectMount } from '../routing/mounts.ts';
 import type { Visit } from '../routing/visit.ts';
 import { detached, memoByText } from '../text/memo.ts';
@@ -60,7 +60,7 @@ function translate(visit: Visit, path: string): string | undefined {
   return childOf(location, path.slice(mount.alias.length).replace(/^\//, ''));
 }
 
-function pathVariables(visit: Visit, script: ScriptAction): Variables {
+function pathVariables(visit: Visit, script: Script): Variables {
   const root = translate(visit, '/')?.replace(/(?<=.)\/$/, '') ?? visit.tree;
   const { pathInfo } = script;
   const standsIn = visit.policy.scriptVariables.includes('ScriptAsPathTranslated') && !pathInfo;
@@ -73,10 +73,10 @@ function pathVariables(visit: Visit, script: ScriptAction): Variables {
   };
 }
 
-function requestVariables(visit: Visit, script: ScriptAction, contentLength: number | undefined): Variables {
-  const { request, policy, query } = visit;
+function requestVariables(visit: Visit, script: Script, contentLength: number | undefined): Variables {
+  const { request, policy, query, rawQuery } = visit;
   const variants = policy.scriptVariables;
-  const withQuery = query !== undefined && !variants.includes('UriWithoutQuery');
+  const withQuery = rawQuery !== undefined && !variants.includes('UriWithoutQuery');
   const fallback = policy.handlers['*'];
   const defaultType = fallback && 'type' in fallback ? fallback.type : 'text/plain';
   const needsType = contentLength !== undefined && variants.includes('DefaultContentType');
@@ -93,7 +93,7 @@ function requestVariables(visit: Visit, script: ScriptAction, contentLength: num
     REMOTE_PORT: String(request.remotePort),
     REQUEST_METHOD: request.method,
     REQUEST_SCHEME: visit.secure ? 'https' : 'http',
-    REQUEST_URI: withQuery ? `${visit.rawPath}?${query}` : visit.rawPath,
+    REQUEST_URI: withQuery ? `${visit.rawPath}?${rawQuery}` : visit.rawPath,
     QUERY_STRING: query ?? '',
     REDIRECT_STATUS: String(script.errorStatus ?? 200),
     HTTPS: visit.secure ? 'on' : undefined,
@@ -107,7 +107,7 @@ function requestVariables(visit: Visit, script: ScriptAction, contentLength: num
 /** `NAME=value` entries with one character a byte. `inherited` is the server's own environment, for Export. */
 export function scriptEnvironment(
   visit: Visit,
-  script: ScriptAction,
+  script: Script,
   { headers, contentLength, tls }: Circumstances,
   inherited: Variables,
 ): string[] {

@@ -5,7 +5,8 @@ import type { Visit } from '../routing/visit.ts';
 
 const LARGEST_SCRIPT_HEAD = 64 * 1024;
 
-const HEAD_END = /(?:^|\n)\r?\n/;
+const BYTE_ORDER_MARK = '\xef\xbb\xbf';
+const HEAD_END = /(?:^(?:\xef\xbb\xbf)?|\n)[\r \t]*\n/;
 const FIELD = /^([\w!#$%&'*+.^`|~-]+)[ \t]*:(.*)$/s;
 const STATUS_LINE = /^HTTP\/\d(?:\.\d)? +(.*)$/s;
 const STATUS = /^([2-5]\d\d)(?:[ \t]+(.*))?$/s;
@@ -13,6 +14,9 @@ const CONTROL = /[\0-\x08\n-\x1f\x7f]/;
 /** These describe the connection or the server, which are not the script's to speak for. */
 const DROPPED = /^(date|server|connection|proxy-connection|keep-alive|upgrade|trailer|te|http2-settings)$/;
 const SINGLE = /^(status|location|content-length|content-type)$/;
+/** Without one of these, a refusal or a redirect would pass for a page. */
+const DECISIVE = /^(status|location)$/i;
+const NEVER_FOLDED = /^(status|content-length|content-type)$/i;
 
 export interface ScriptHead {
   status: number;
@@ -22,61 +26,124 @@ export interface ScriptHead {
   contentLength: number | undefined;
   /** Where the body starts in the output. */
   size: number;
+  /** What was no well-formed field, in words for the log. */
+  dropped: string[];
+  /** The script says that it frames the body in chunks. */
+  isChunked: boolean;
+  /** Its lines end in LF CR, so a CR after `size` still belongs to the head. */
+  endsInReturn: boolean;
+}
+
+interface Fields {
+  fields: Header[];
+  statusLine: string | undefined;
+  dropped: string[];
 }
 
 function trimBlanks(text: string): string {
   let end = text.length;
-  while (text[end - 1] === ' ' || text[end - 1] === '\t') end -= 1;
-  return text.slice(0, end).replace(/^[ \t]+/, '');
+  while (text[end - 1] === ' ' || text[end - 1] === '\t' || text[end - 1] === '\r') end -= 1;
+  return text.slice(0, end).replace(/^[ \t\r]+/, '');
 }
 
 function quote(line: string): string {
   return JSON.stringify(line.slice(0, 60));
 }
 
-function readFields(block: string, limit: number): Header[] | string {
-  const fields: Header[] = [];
-  for (const rawLine of block.split('\n')) {
-    const line = rawLine.endsWith('\r') ? rawLine.slice(0, -1) : rawLine;
-    if (CONTROL.test(line)) return `a control character in the header line ${quote(line)}`;
-    const last = fields.at(-1);
-    const status = last ? undefined : STATUS_LINE.exec(line)?.[1];
-    const [, name, value = ''] = FIELD.exec(line) ?? [];
-    if (status !== undefined) fields.push(['Status', trimBlanks(status)]);
-    else if (name) fields.push([name, trimBlanks(value)]);
-    else if (last && /^[ \t]/.test(line)) last[1] += ` ${trimBlanks(line)}`;
-    else return line ? `${quote(line)} is no header line` : 'no header before the blank line';
-    if (fields.length > limit) return `more than ${limit} headers (NumHeaders)`;
-  }
-  return fields;
+/** Tells a folded value from a script whose source is indented, given that `line` is indented more than `field`. */
+function continues([name, value]: Header, line: string): boolean {
+  if (NEVER_FOLDED.test(name)) return value.endsWith(';') || line.startsWith(';') || (!value && !FIELD.test(line));
+  return !/^content-type:/i.test(line);
 }
 
-/** `output` has one character a byte. Gives the head, what is wrong with it, or undefined if more must come. */
-export function parseScriptHead(output: string, mostHeaders: number): ScriptHead | string | undefined {
+function readFields(block: string, limit: number): Fields | string {
+  const hasMark = block.startsWith(BYTE_ORDER_MARK);
+  const found: Fields = { fields: [], statusLine: undefined, dropped: hasMark ? ['a byte order mark'] : [] };
+  let open: { field: Header; indent: number } | undefined;
+  for (const rawLine of block.slice(hasMark ? BYTE_ORDER_MARK.length : 0).split('\n')) {
+    const line = trimBlanks(rawLine);
+    const indent = /^\r*([ \t]*)/.exec(rawLine)?.[1]?.length ?? 0;
+    const [, name, value = ''] = FIELD.exec(line) ?? [];
+    const isClean = !CONTROL.test(line);
+    if (isClean && open && indent > open.indent && continues(open.field, line)) {
+      open.field[1] = trimBlanks(`${open.field[1]} ${line}`);
+      continue;
+    }
+    open = isClean && name ? { field: [name, trimBlanks(value)], indent } : undefined;
+    const status = found.statusLine === undefined ? STATUS_LINE.exec(line)?.[1] : undefined;
+    if (open) found.fields.push(open.field);
+    else if (isClean && status !== undefined) found.statusLine = status;
+    else if (status !== undefined || DECISIVE.test(name ?? '')) {
+      return `a control character in the header line ${quote(line)}`;
+    } else if (line) found.dropped.push(quote(line));
+    if (found.fields.length > limit) return `more than ${limit} headers (NumHeaders)`;
+  }
+  return found;
+}
+
+/** One line alone cannot tell LF CR from a blank line of CR LF, and only text can spare a CR that was its own. */
+function endsInReturn(head: string, type: string | undefined): boolean {
+  if (!head.endsWith('\n\r\n') || head.endsWith('\r\n\r\n')) return false;
+  return /\n\r[^\n]/.test(head) || /^text\//i.test(type ?? '');
+}
+
+/**
+ * `output` has one character a byte. Gives the head, what is wrong with it, or undefined if more must come.
+ * With `passesOutput`, the script may frame its own body, and a length that makes no sense is dropped.
+ */
+export function parseScriptHead(
+  output: string,
+  mostHeaders: number,
+  passesOutput = false,
+): ScriptHead | string | undefined {
   const end = HEAD_END.exec(output);
   if ((end?.index ?? output.length) > LARGEST_SCRIPT_HEAD) return 'a header block of more than 64 KiB';
   if (!end) return undefined;
-  const fields = readFields(output.slice(0, end.index), mostHeaders);
-  if (typeof fields === 'string') return fields;
+  const text = output.slice(0, end.index + end[0].length);
+  const found = readFields(text, mostHeaders);
+  if (typeof found === 'string') return found;
+  const { fields, statusLine, dropped } = found;
   const single = new Map<string, string>();
   const headers: Header[] = [];
+  let isChunked = false;
   for (const [name, value] of fields) {
     const lower = name.toLowerCase();
-    if (lower === 'transfer-encoding') return 'a Transfer-Encoding header, which only the server may set';
     const earlier = single.get(lower);
-    // Scripts that print their type twice are common, and the first one counts.
-    if (earlier !== undefined && earlier !== value && lower !== 'content-type') return `two ${name} headers`;
-    if (earlier !== undefined) continue;
-    if (SINGLE.test(lower)) single.set(lower, value);
-    if (lower !== 'status' && lower !== 'content-length' && !DROPPED.test(lower)) headers.push([name, value]);
+    if (lower === 'transfer-encoding') {
+      isChunked = passesOutput && value.toLowerCase() === 'chunked';
+      if (!isChunked) return 'a Transfer-Encoding header, which only the server may set';
+    } else if (lower === 'content-length' && (!/^\d{1,15}$/.test(value) || (earlier ?? value) !== value)) {
+      if (value === '' || passesOutput) dropped.push(quote(`${name}: ${value}`));
+      else return earlier ? `two ${name} headers` : `the Content-Length ${quote(value)} is no number`;
+    } else if (earlier !== undefined) {
+      // Scripts that print their type twice are common, and the first one counts.
+      if (earlier !== value && lower !== 'content-type') return `two ${name} headers`;
+    } else {
+      if (SINGLE.test(lower)) single.set(lower, value);
+      if (lower !== 'status' && lower !== 'content-length' && !DROPPED.test(lower)) headers.push([name, value]);
+    }
   }
-  const statusText = single.get('status') ?? (single.has('location') ? '302' : '200');
+  const statusText = single.get('status') ?? statusLine ?? (single.has('location') ? '302' : '200');
   const [, status, phrase = ''] = STATUS.exec(statusText) ?? [];
   if (!status) return `the status ${quote(statusText)} is not one from 200 to 599`;
-  const length = single.get('content-length');
-  if (length !== undefined && !/^\d{1,15}$/.test(length)) return `the Content-Length ${quote(length)} is no number`;
-  const contentLength = length === undefined || status === '204' ? undefined : Number(length);
-  return { status: Number(status), phrase, headers, contentLength, size: end.index + end[0].length };
+  const length = status === '204' || isChunked ? undefined : single.get('content-length');
+  return {
+    status: Number(status),
+    phrase,
+    headers,
+    contentLength: length === undefined ? undefined : Number(length),
+    size: text.length,
+    dropped,
+    isChunked,
+    endsInReturn: endsInReturn(text, single.get('content-type')),
+  };
+}
+
+/** The head of an output that has ended without a blank line, if it is a redirect. */
+export function parseBareLocation(output: string, mostHeaders: number): ScriptHead | undefined {
+  const head = parseScriptHead(`${output}\n\n`, mostHeaders, true);
+  if (typeof head !== 'object' || !head.headers.some(([name]) => name.toLowerCase() === 'location')) return undefined;
+  return { ...head, contentLength: 0, isChunked: false, size: output.length };
 }
 
 /** The script's headers, with those of the server that it did not set itself. */

@@ -31,7 +31,7 @@ function jsonLine({ visit, ...entry }: LogEntry): string {
     host: visit.host || null,
     method: text(visit.request.method),
     path: text(visit.rawPath),
-    query: text(visit.query),
+    query: text(visit.rawQuery),
     version: visit.request.version || null,
     status: entry.status,
     bodyBytes: entry.bodyBytes,

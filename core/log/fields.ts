@@ -61,7 +61,7 @@ export const FIELDS: Record<LogField, Field<LogEntry>> = {
   Host: ({ visit }) => escapeLogField(visit.header('host') ?? '').replaceAll(' ', '\\x20'),
   Method: ({ visit }) => escapeLogField(visit.request.method),
   Uri: ({ visit }) => escapeLogField(visit.rawPath),
-  QueryString: ({ visit }) => escapeLogField(visit.query ?? ''),
+  QueryString: ({ visit }) => escapeLogField(visit.rawQuery ?? ''),
   Target: ({ visit }) => escapeLogField(visit.request.target),
   Version: protocol,
   RequestLine: (entry) => {

@@ -1,3 +1,5 @@
+import { openSync } from 'node:fs';
+import { devNull } from 'node:os';
 import type { Writable } from 'node:stream';
 import type { Policy } from '../../../core/config/model.ts';
 import { scriptCommand } from '../../../core/gateway/command.ts';
@@ -15,6 +17,10 @@ export interface Launch {
   policy: Policy;
 }
 
+/** A script's standard input: a number is an open file. */
+export type Input = 'none' | 'pipe' | number;
+
+/** Both are null if the status could not be had. */
 export interface Exit {
   code: number | null;
   signal: string | null;
@@ -37,6 +43,9 @@ export interface RunningScript extends ScriptProcess {
   input: Writable | undefined;
   output: ScriptOutput;
 }
+
+/** Opened now, since a jail may have none. */
+export const NULL_DEVICE = openSync(devNull, 'r+');
 
 const inherited = { ...process.env };
 

@@ -1,4 +1,3 @@
-import { openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { ErrorTarget } from '../logs/logs.ts';
 import { ignore } from '../support/errors.ts';
@@ -6,7 +5,7 @@ import { checked } from '../system/foreign.ts';
 import { calls, EAGAIN, linux, O_CLOEXEC, O_NONBLOCK } from '../system/linux.ts';
 import { keepAllFromChildren } from '../system/passing.ts';
 import { READABLE, Watched } from '../system/poller.ts';
-import type { RunningScript, ScriptOutput, ScriptProcess } from './launch.ts';
+import { type Input, NULL_DEVICE, type RunningScript, type ScriptOutput, type ScriptProcess } from './launch.ts';
 import { forwardErrors } from './spawn-portable.ts';
 
 const SET_FLAGS = 4;
@@ -14,8 +13,6 @@ const PIECE_BYTES = 64 * 1024;
 /** Most scripts print little, and get a copy of their own instead of a buffer to keep. */
 const LARGEST_COPY = 4000;
 
-/** Opened now, since a jail may have none. */
-const NULL_DEVICE = linux ? openSync('/dev/null', 'r+') : -1;
 if (linux) keepAllFromChildren();
 
 const shared = Buffer.allocUnsafeSlow(PIECE_BYTES);
@@ -61,7 +58,7 @@ class PipeOutput extends Watched implements ScriptOutput {
 
 /** Gives a script real pipes. `start` gets the descriptors for its standard streams, which are closed here afterwards. */
 export async function startWithPipes(
-  hasInput: boolean,
+  source: Input,
   errors: ErrorTarget,
   start: (streams: number[]) => ScriptProcess | Promise<ScriptProcess>,
 ): Promise<RunningScript> {
@@ -77,10 +74,10 @@ export async function startWithPipes(
   };
   try {
     const output = pipe(1);
-    const input = hasInput ? pipe(0) : undefined;
+    const input = source === 'pipe' ? pipe(0) : undefined;
     const error = typeof errors === 'function' ? pipe(1) : undefined;
     const script = await start([
-      input?.[1] ?? NULL_DEVICE,
+      input?.[1] ?? (typeof source === 'number' ? source : NULL_DEVICE),
       output[1],
       error?.[1] ?? (typeof errors === 'number' ? errors : NULL_DEVICE),
     ]);

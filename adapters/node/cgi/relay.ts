@@ -1,116 +1,202 @@
-import { parseScriptHead, type ScriptHead, scriptHeaders } from '../../../core/gateway/head.ts';
+import { ScriptChunks } from '../../../core/gateway/chunks.ts';
+import { parseBareLocation, parseScriptHead, type ScriptHead, scriptHeaders } from '../../../core/gateway/head.ts';
 import type { Sender } from '../../../core/limits/throttles.ts';
 import { phraseOf } from '../../../core/response/phrases.ts';
-import type { ScriptAction } from '../../../core/routing/action.ts';
+import type { Header } from '../../../core/response/reply.ts';
 import { nameOf } from '../../../core/text/paths.ts';
 import type { Exchange } from '../exchange/exchange.ts';
-import type { FileCache } from '../files/cache.ts';
-import { Refusal } from '../support/errors.ts';
-import type { Exit, ScriptOutput } from './launch.ts';
-import type { Supervisor } from './supervisor.ts';
+import { connectionHeaders } from '../exchange/response-writer.ts';
+import { now } from '../support/clock.ts';
+import { ignore } from '../support/errors.ts';
+import { within } from './within.ts';
 
-/** A script's output ends a moment before it does. */
-const EXIT_MILLISECONDS = 50;
-const BROKEN_EXIT_MILLISECONDS = 500;
 const RAW_STATUS = /^HTTP\/\d\.\d +([1-5]\d\d)/;
+const RETURN = 0x0d;
+const NOTHING = Buffer.alloc(0);
+/** How much output is held back, and for how long, to check a Content-Length under PassScriptOutput. */
+const MOST_BYTES_HELD = 1024 * 1024;
+const HOLD_MILLISECONDS = 250;
+const MOST_SCRIPTS_REMEMBERED = 4096;
+const MOST_LINES_QUOTED = 5;
 
-export function describeExit(exit: Exit | undefined): string {
-  if (!exit) return 'is still running';
-  return exit.signal ? `was ended by ${exit.signal}` : `exited with status ${exit.code}`;
+/** Where a reply in CGI's form comes from. */
+export interface OutputSource {
+  /** The script's path. */
+  name: string;
+  /** Set for a script that prints only a body. */
+  bodyType?: string | undefined;
+  /** Set while it is the client that holds things up. */
+  waitingForClient: boolean;
+  /** Undefined at the end. The bytes are good until the next read. */
+  read(): Promise<Buffer | undefined>;
+  /** The error for a script that did `what`, such as "printed nothing". */
+  broken(what: string): Promise<Error>;
+  /** After the end of the output: false if the script crashed. */
+  isWhole(): Promise<boolean>;
+  report(message: string): void;
 }
 
-/** Turns one script's output into the reply. */
-export class Relay {
-  readonly #exchange: Exchange;
-  readonly #script: ScriptAction;
-  readonly #output: ScriptOutput;
-  readonly #supervisor: Supervisor;
-  readonly #cache: FileCache;
+const reported = new Set<string>();
 
-  constructor(
-    exchange: Exchange,
-    script: ScriptAction,
-    output: ScriptOutput,
-    supervisor: Supervisor,
-    cache: FileCache,
-  ) {
+function reportOnce(source: OutputSource, what: string): void {
+  if (reported.has(source.name)) return;
+  if (reported.size >= MOST_SCRIPTS_REMEMBERED) reported.clear();
+  reported.add(source.name);
+  source.report(`${source.name} ${what} (logged once for each script)`);
+}
+
+class Relay {
+  readonly #exchange: Exchange;
+  readonly #source: OutputSource;
+  readonly #sender: Sender | undefined;
+  /** What has been read, or asked for, ahead of its turn. */
+  readonly #ahead: (Buffer | undefined | Promise<Buffer | undefined>)[] = [];
+  #skipsReturn = false;
+
+  constructor(exchange: Exchange, source: OutputSource, sender: Sender | undefined) {
     this.#exchange = exchange;
-    this.#script = script;
-    this.#output = output;
-    this.#supervisor = supervisor;
-    this.#cache = cache;
+    this.#source = source;
+    this.#sender = sender;
   }
 
-  async run(sender: Sender | undefined): Promise<void> {
-    const { writer } = this.#exchange;
-    let piece: Buffer | undefined = await this.#beginReply();
-    let left = writer.takesBody ? (writer.contentLength ?? Number.POSITIVE_INFINITY) : 0;
-    for (; piece && left > 0; piece = await this.#read()) {
-      const part = piece.length > left ? piece.subarray(0, left) : piece;
-      const sending = part.length > 0 ? writer.write(part) : writer.flush();
-      left -= part.length;
-      sender?.count(part.length, performance.now());
-      this.#supervisor.waitingForClient = true;
-      await sending;
-      this.#supervisor.waitingForClient = false;
-      if (left === 0) break;
+  async run(): Promise<void> {
+    const { writer, visit } = this.#exchange;
+    const head = await this.#readHead();
+    if (!head) return this.#copyAll(0);
+    const { dropped } = head;
+    if (dropped.length > 0) {
+      const more = dropped.length > MOST_LINES_QUOTED ? ` and ${dropped.length - MOST_LINES_QUOTED} more lines` : '';
+      const lines = dropped.slice(0, MOST_LINES_QUOTED).join(', ');
+      reportOnce(this.#source, `printed an untidy head; dropped ${lines}${more}`);
     }
-    if (left === 0) return;
-    if (writer.contentLength !== undefined)
-      throw await this.#broken(`printed ${left} bytes less than its Content-Length`);
-    // The client must not take the output of a crashed script for a whole reply.
-    if ((await this.#supervisor.awaitExit(EXIT_MILLISECONDS))?.signal)
-      throw await this.#broken('did not finish its reply');
-    this.#cache.expire();
+    const { contentLength, status } = head;
+    const hasBody = writer.takesBody && status !== 204 && status !== 304;
+    if (hasBody && contentLength !== undefined && visit.policy.passScriptOutput) {
+      const isSure = await this.#checkLength(head, contentLength);
+      if (!isSure && (await this.#beginLast(head))) return this.#copyAll(contentLength);
+    }
+    writer.begin(status, scriptHeaders(visit, head), head.phrase || phraseOf(status));
+    if (!hasBody) return writer.flush();
+    if (head.isChunked) return this.#copyChunks();
+    return head.contentLength === undefined ? this.#copyAll(0) : this.#copyExactly(head.contentLength);
   }
 
   async #read(): Promise<Buffer | undefined> {
-    this.#supervisor.progress();
-    const piece = await this.#output.read();
-    // Whatever the script has written to disk by now, the client may ask for next.
-    this.#cache.expire();
-    if (this.#supervisor.fault) throw this.#supervisor.fault;
-    return piece;
+    if (this.#ahead.length > 0) return this.#ahead.shift();
+    const piece = await this.#source.read();
+    const skips = this.#skipsReturn && piece?.[0] === RETURN;
+    this.#skipsReturn = false;
+    return skips ? piece?.subarray(1) : piece;
   }
 
-  async #broken(what: string): Promise<Refusal> {
-    const exit = await this.#supervisor.awaitExit(BROKEN_EXIT_MILLISECONDS);
-    return new Refusal(502, `${this.#script.path} ${what}, and ${describeExit(exit)}`);
+  async #write(bytes: Uint8Array): Promise<void> {
+    const { writer } = this.#exchange;
+    const sending = bytes.length > 0 ? writer.write(bytes) : writer.flush();
+    this.#sender?.count(bytes.length, performance.now());
+    this.#source.waitingForClient = true;
+    await sending;
+    this.#source.waitingForClient = false;
   }
 
-  #begin(head: ScriptHead): void {
+  /** Undefined for output that goes out as it is. */
+  async #readHead(): Promise<ScriptHead | undefined> {
+    const source = this.#source;
     const { writer, visit } = this.#exchange;
-    writer.begin(head.status, scriptHeaders(visit, head), head.phrase || phraseOf(head.status));
+    const { numHeaders } = visit.plan.settings;
+    let text = source.bodyType ? `Content-Type: ${source.bodyType}\r\n\r\n` : '';
+    for (let before = text.length, piece = await this.#read(); piece; piece = await this.#read()) {
+      if (!source.bodyType) text += piece.toString('latin1');
+      const rawStatus = nameOf(source.name).startsWith('nph-') ? RAW_STATUS.exec(text)?.[1] : undefined;
+      if (rawStatus && writer.beginRaw(Number(rawStatus))) return void this.#ahead.push(Buffer.from(text, 'latin1'));
+      const head = parseScriptHead(text, numHeaders, visit.policy.passScriptOutput || rawStatus !== undefined);
+      if (typeof head === 'string') throw await source.broken(`printed ${head}`);
+      if (head) {
+        const rest = piece.subarray(head.size - before);
+        this.#skipsReturn = head.endsInReturn && rest.length === 0;
+        this.#ahead.push(head.endsInReturn && rest[0] === RETURN ? rest.subarray(1) : rest);
+        return head;
+      }
+      before = text.length;
+    }
+    if (!text || source.bodyType) throw await source.broken('printed nothing');
+    const redirect = visit.policy.bareLocation ? parseBareLocation(text, numHeaders) : undefined;
+    if (!redirect || !(await source.isWhole())) throw await source.broken('printed no blank line after its headers');
+    this.#ahead.push(undefined);
+    return redirect;
   }
 
-  /** Gives the part of the body that came with the head. */
-  async #beginReply(): Promise<Buffer | undefined> {
-    const { bodyType, path } = this.#script;
-    const { writer, visit } = this.#exchange;
-    if (bodyType) {
-      const piece = await this.#read();
-      if (!piece) throw await this.#broken('printed nothing');
-      this.#begin({
-        status: 200,
-        phrase: '',
-        headers: [['Content-Type', bodyType]],
-        contentLength: undefined,
-        size: 0,
-      });
-      return piece;
+  /** Reads ahead, and mends a length that is too small. False if the script may yet print more than it said. */
+  async #checkLength(head: ScriptHead, announced: number): Promise<boolean> {
+    if (announced >= MOST_BYTES_HELD) return false;
+    const deadline = performance.now() + HOLD_MILLISECONDS;
+    const held: (Buffer | undefined | Promise<Buffer | undefined>)[] = [];
+    let length = 0;
+    let hasEnded = false;
+    while (length <= MOST_BYTES_HELD) {
+      const reading = this.#read();
+      const piece = await within(reading, deadline - performance.now(), false as const);
+      hasEnded = piece === undefined;
+      held.push(piece === false ? reading : piece && Buffer.from(piece));
+      if (piece === false) reading.catch(ignore);
+      if (!piece) break;
+      length += piece.length;
     }
-    for (let text = ''; ; ) {
-      const piece = await this.#read();
-      if (!piece) throw await this.#broken(text ? 'printed no blank line after its headers' : 'printed nothing');
-      const before = text.length;
-      text += piece.toString('latin1');
-      const rawStatus = nameOf(path).startsWith('nph-') ? RAW_STATUS.exec(text)?.[1] : undefined;
-      if (rawStatus && writer.beginRaw(Number(rawStatus))) return Buffer.from(text, 'latin1');
-      const head = parseScriptHead(text, visit.plan.settings.numHeaders);
-      if (typeof head === 'string') throw await this.#broken(`printed ${head}`);
-      if (!head) continue;
-      this.#begin(head);
-      return piece.subarray(head.size - before);
+    this.#ahead.push(...held);
+    if (length <= announced) return hasEnded;
+    reportOnce(this.#source, `printed more than its Content-Length of ${announced}; that header was dropped`);
+    head.contentLength = hasEnded && (await this.#source.isWhole()) ? length : undefined;
+    return true;
+  }
+
+  /** Begins a reply that closes the connection, so that a surplus can be nobody's next reply. */
+  async #beginLast(head: ScriptHead): Promise<boolean> {
+    const { writer, visit } = this.#exchange;
+    if (!writer.beginRaw(head.status)) return false;
+    const headers: Header[] = [...scriptHeaders(visit, head), ...connectionHeaders(false, visit.plan.settings, now())];
+    const lines = headers.map(([name, value]) => `${name}: ${value}\r\n`).join('');
+    const text = `HTTP/1.1 ${head.status} ${head.phrase || phraseOf(head.status)}\r\n${lines}\r\n`;
+    await this.#write(Buffer.from(text, 'latin1'));
+    writer.bodyBytes -= text.length;
+    return true;
+  }
+
+  async #copyAll(least: number): Promise<void> {
+    let left = least;
+    for (let piece = await this.#read(); piece; piece = await this.#read()) {
+      left -= piece.length;
+      await this.#write(piece);
+    }
+    if (left > 0) throw await this.#source.broken(`printed ${left} bytes less than its Content-Length`);
+    // The client must not take the output of a crashed script for a whole reply.
+    if (least === 0 && !(await this.#source.isWhole())) throw await this.#source.broken('did not finish its reply');
+  }
+
+  async #copyExactly(length: number): Promise<void> {
+    if (length === 0) return this.#write(NOTHING);
+    for (let left = length; left > 0; ) {
+      const part = (await this.#read())?.subarray(0, left);
+      if (!part) throw await this.#source.broken(`printed ${left} bytes less than its Content-Length`);
+      left -= part.length;
+      await this.#write(part);
     }
   }
+
+  async #copyChunks(): Promise<void> {
+    const chunks = new ScriptChunks();
+    for (let isOver = false; !isOver; ) {
+      const piece = await this.#read();
+      await this.#write(Buffer.concat(piece ? chunks.take(piece) : chunks.finish()));
+      if (chunks.state === 'ended') return;
+      if (chunks.state === 'broken') throw await this.#source.broken('printed a chunk of another size than it said');
+      isOver = !piece;
+    }
+    if (chunks.state !== 'plain' || !(await this.#source.isWhole())) {
+      throw await this.#source.broken('did not finish its reply');
+    }
+  }
+}
+
+/** Turns output in CGI's form into the reply. Settles when the body is out; the caller ends the reply. */
+export function relayOutput(exchange: Exchange, source: OutputSource, sender: Sender | undefined): Promise<void> {
+  return new Relay(exchange, source, sender).run();
 }

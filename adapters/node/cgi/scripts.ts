@@ -8,14 +8,14 @@ import type { Logs } from '../logs/logs.ts';
 import { ignore, Refusal } from '../support/errors.ts';
 import { linux } from '../system/linux.ts';
 import { bodySink, writeTo } from './body.ts';
-import { launchOf, type RunningScript, type ScriptProcess } from './launch.ts';
+import { type Input, launchOf, type RunningScript, type ScriptProcess } from './launch.ts';
 import { startWithPipes } from './pipes.ts';
-import { describeExit, Relay } from './relay.ts';
+import { relayOutput } from './relay.ts';
 import { spawnNatively } from './spawn-native.ts';
 import { startPortably } from './spawn-portable.ts';
 import { openSpoolFile, Spool } from './spool.ts';
 import { startFailure } from './start-failure.ts';
-import { Supervisor } from './supervisor.ts';
+import { describeExit, Supervisor } from './supervisor.ts';
 
 /** What a jailed or unprivileged server must have another process do. */
 export interface ScriptPrivileges {
@@ -27,14 +27,24 @@ export interface ScriptPrivileges {
 function feed(
   { input }: RunningScript,
   body: Spool | RequestBody | undefined,
-  { progress }: Supervisor,
+  supervisor: Supervisor,
 ): Promise<void> | undefined {
   if (!input || !body) return undefined;
-  if (body instanceof Spool) return void body.pour(input, progress);
+  if (body instanceof Spool) return void body.pour(input, supervisor.progress);
   const source = body.open();
-  const sink = bodySink((piece) => writeTo(input, piece), progress);
+  const sink = bodySink((piece) => writeTo(input, piece), supervisor.progress);
   return new Promise((resolve) => {
+    // What has arrived is still the script's to read.
+    const cutOff = (): void => {
+      source.unpipe(sink);
+      if (sink.writable) sink.end(source.read() ?? undefined);
+    };
+    supervisor.onFault = () => {
+      cutOff();
+      resolve();
+    };
     source
+      .on('error', cutOff)
       .pipe(sink)
       .on('error', ignore)
       .on('close', () => {
@@ -43,6 +53,7 @@ function feed(
         source.unpipe(sink).resume();
         resolve();
       });
+    if (supervisor.fault) supervisor.onFault();
   });
 }
 
@@ -52,7 +63,8 @@ export class Scripts {
   ended = 0;
   privileges: ScriptPrivileges = {};
   readonly #logs: Logs;
-  readonly #running = new Set<RunningScript>();
+  /** The oldest comes first. */
+  readonly #running = new Set<Supervisor>();
   /** Counts those whose body is still being spooled as well. */
   #places = 0;
 
@@ -64,57 +76,75 @@ export class Scripts {
     return this.#running.size;
   }
 
-  killAll(): void {
-    for (const script of this.#running) script.kill('SIGKILL');
+  /** Whether a script runs that KillScripts would end with the server. */
+  get anyEndsWithServer(): boolean {
+    return [...this.#running].some((supervisor) => supervisor.endsWithClient);
   }
 
-  /** Settles when the reply's body is out; the script may run a little longer. */
+  kill(which: 'all' | 'as configured'): void {
+    for (const supervisor of this.#running) if (which === 'all' || supervisor.endsWithClient) supervisor.kill();
+  }
+
+  /** Settles when the reply's body is out; the script may run on. */
   async run(exchange: Exchange, script: ScriptAction, cache: FileCache, sender: Sender | undefined): Promise<void> {
     const { visit, body, writer } = exchange;
     const { maxScripts, timeout } = visit.plan.settings;
-    const largestBody = visit.policy.maxBodySize;
-    if ((body?.length ?? 0) > largestBody) throw new Refusal(413, 'the body is larger than MaxBodySize');
-    if (this.#places >= maxScripts) throw new Refusal(503, `${maxScripts} scripts are running already (MaxScripts)`);
-    this.#places += 1;
-    const spool =
-      body && body.length === undefined ? new Spool(this.privileges.openSpoolFile ?? openSpoolFile) : undefined;
+    const { maxBodySize, spoolBodies } = visit.policy;
+    if ((body?.length ?? 0) > maxBodySize) throw new Refusal(413, 'the body is larger than MaxBodySize');
+    const isHeld = body && (body.length === undefined || (spoolBodies && body.length > 0));
+    const spool = isHeld ? new Spool(this.privileges.openSpoolFile ?? openSpoolFile) : undefined;
     const release = (): void => {
       this.#places -= 1;
       spool?.release();
     };
     let running: RunningScript;
     try {
-      if (body && spool) await spool.fill(body.open(), writer, largestBody, timeout);
-      running = await this.#start(exchange, script, spool?.length ?? body?.length);
+      if (++this.#places > maxScripts) await this.#makeRoom(maxScripts);
+      if (body && spool) await spool.fill(body.open(), writer, maxBodySize, timeout);
+      const length = spool?.length ?? body?.length;
+      const file = spoolBodies && length ? await spool?.asFile() : undefined;
+      running = await this.#start(exchange, script, length, file ?? (length ? 'pipe' : 'none'));
     } catch (error) {
       release();
       throw error;
     }
-    const supervisor = new Supervisor(running, script.path, exchange);
+    const report = (message: string): void => this.#logs.error(message);
+    const { path: name, bodyType } = script;
+    const supervisor = new Supervisor(running, exchange, { name, bodyType, cache, report });
+    this.#running.add(supervisor);
     try {
       const feeding = feed(running, spool ?? body, supervisor);
-      await new Relay(exchange, script, running.output, supervisor, cache).run(sender);
+      await relayOutput(exchange, supervisor, sender);
       // A reply can be complete before the script has read its input.
       if (feeding && !running.input?.writableEnded && !supervisor.exit) await Promise.race([feeding, running.exited]);
       if (supervisor.fault) throw supervisor.fault;
     } catch (error) {
-      supervisor.stop(error instanceof Error ? error : new Error(String(error)));
+      supervisor.giveUp(error instanceof Error ? error : new Error(String(error)));
       throw error;
     } finally {
-      void this.#seeOut(running, supervisor, visit, script).finally(release);
+      void this.#seeOut(supervisor, visit).finally(release);
     }
   }
 
-  async #seeOut(running: RunningScript, supervisor: Supervisor, visit: Visit, script: ScriptAction): Promise<void> {
-    const wasWell = !supervisor.fault;
-    await supervisor.finish();
-    this.#running.delete(running);
-    this.ended += 1;
-    if (wasWell && supervisor.fault) this.#logs.error(supervisor.fault.message);
-    if (visit.policy.logScripts) this.#logs.error(`${script.path} ${describeExit(supervisor.exit)}`);
+  async #makeRoom(maxScripts: number): Promise<void> {
+    const candidates = [...this.#running].filter(({ mayLackClient, isEnding }) => mayLackClient && !isEnding);
+    const oldest = candidates.find(({ isAnswered }) => isAnswered) ?? candidates[0];
+    if (!(await oldest?.evict())) throw new Refusal(503, `${maxScripts} scripts are running already (MaxScripts)`);
   }
 
-  async #start(exchange: Exchange, script: ScriptAction, contentLength: number | undefined): Promise<RunningScript> {
+  async #seeOut(supervisor: Supervisor, visit: Visit): Promise<void> {
+    await supervisor.finish();
+    this.#running.delete(supervisor);
+    this.ended += 1;
+    if (visit.policy.logScripts) this.#logs.error(`${supervisor.name} ${describeExit(supervisor.exit)}`);
+  }
+
+  async #start(
+    exchange: Exchange,
+    script: ScriptAction,
+    contentLength: number | undefined,
+    input: Input,
+  ): Promise<RunningScript> {
     const { visit, connection } = exchange;
     const { childLog, scriptUser, runScriptsAsOwner } = visit.policy;
     const circumstances = { headers: exchange.headers(), contentLength, tls: connection.tlsVariables?.() ?? {} };
@@ -123,19 +153,17 @@ export class Scripts {
       throw new Refusal(500, `${script.path} must run as another user, which needs StayRoot and a start as root`);
     }
     const errors = childLog ? (await this.#logs.childLog(childLog))() : undefined;
-    const hasInput = Boolean(contentLength);
     const start = (streams: number[]): ScriptProcess | Promise<ScriptProcess> =>
       spawnAsOther?.(visit, circumstances, streams) ?? spawnNatively(launchOf(visit, script, circumstances), streams);
     try {
       const running = await (linux
-        ? startWithPipes(hasInput, errors, start)
-        : startPortably(launchOf(visit, script, circumstances), hasInput, errors));
+        ? startWithPipes(input, errors, start)
+        : startPortably(launchOf(visit, script, circumstances), input, errors));
       this.started += 1;
       if (visit.policy.logScripts) this.#logs.error(`${script.path} started for ${visit.client}`);
-      this.#running.add(running);
       return running;
     } catch (error) {
-      throw startFailure(script, error);
+      throw startFailure(script, visit.policy, error);
     }
   }
 }

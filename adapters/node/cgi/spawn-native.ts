@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
 import { nameToOctets } from '../../../core/text/names.ts';
 import { systemError } from '../system/foreign.ts';
-import { calls, fixedBuffer } from '../system/linux.ts';
+import { calls, EINTR, fixedBuffer } from '../system/linux.ts';
 import { type Exit, killGroup, type Launch, type ScriptProcess, withUmask } from './launch.ts';
 import { applyLimits } from './limits.ts';
 
@@ -24,8 +24,14 @@ export const spent = { seconds: 0 };
 
 function reap(): void {
   for (const [pid, settle] of children) {
-    if (calls.wait4(pid, result, NO_HANG, usage) === 0) continue;
+    const ended = calls.wait4(pid, result, NO_HANG, usage);
+    if (ended === 0 || (ended < 0 && calls.errno() === EINTR)) continue;
     children.delete(pid);
+    // Other code in this process has collected it, and `result` holds what an earlier call left there.
+    if (ended < 0) {
+      settle({ code: null, signal: null });
+      continue;
+    }
     const [userSeconds = 0, , userMicroseconds = 0, , systemSeconds = 0, , systemMicroseconds = 0] = usage;
     spent.seconds += userSeconds + systemSeconds + (userMicroseconds + systemMicroseconds) / 1e6;
     const status = result[0] as number;

@@ -1,22 +1,41 @@
 import type { ChildProcess, SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
+import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { nameFromOctets } from '../../../core/text/names.ts';
 import { errorCode, statOnDisk } from '../../../storage/disk-facts.ts';
 import { readStart } from '../files/open-file.ts';
 import type { ErrorTarget } from '../logs/logs.ts';
 import { ignore } from '../support/errors.ts';
-import { killGroup, type Launch, type RunningScript, type ScriptProcess, withUmask } from './launch.ts';
+import {
+  type Input,
+  killGroup,
+  type Launch,
+  NULL_DEVICE,
+  type RunningScript,
+  type ScriptProcess,
+  withUmask,
+} from './launch.ts';
 import { applyLimits } from './limits.ts';
 
-/** How long a script's background children may go on writing to its standard error. */
-const LATE_ERRORS_MILLISECONDS = 5000;
+/** How many ended scripts may have children that still write to their standard error. */
+const MOST_LINGERING = 32;
+const CLOSING_MILLISECONDS = 1000;
 const DESCRIPTORS_TO_START = 9;
+
+const lingering = new Set<Readable>();
+
+function linger(errors: Readable): void {
+  if (errors.destroyed) return;
+  if (errors instanceof Socket) errors.unref();
+  lingering.add(errors.on('close', () => lingering.delete(errors)));
+  for (const oldest of [...lingering].slice(0, -MOST_LINGERING)) oldest.destroy();
+}
 
 export function forwardErrors(errors: Readable, target: (text: string) => void, { exited }: ScriptProcess): void {
   errors.setEncoding('utf8').on('data', target).on('error', ignore);
-  void exited.then(() => setTimeout(() => errors.destroy(), LATE_ERRORS_MILLISECONDS).unref());
+  void exited.then(() => setTimeout(linger, CLOSING_MILLISECONDS, errors).unref());
 }
 
 /** Node would hand such a file to the shell. */
@@ -62,20 +81,22 @@ export async function spawnThroughNode(launch: Launch, options: SpawnOptions): P
 }
 
 /** Node gives the script sockets instead of pipes, so /dev/stdin and its kin do not work here. */
-export async function startPortably(launch: Launch, hasInput: boolean, errors: ErrorTarget): Promise<RunningScript> {
-  // 'ignore' would need /dev/null, which a jail may lack.
+export async function startPortably(launch: Launch, input: Input, errors: ErrorTarget): Promise<RunningScript> {
   const [child, script] = await spawnThroughNode(launch, {
-    stdio: ['pipe', 'pipe', typeof errors === 'number' ? errors : 'pipe'],
+    stdio: [
+      input === 'none' ? NULL_DEVICE : input,
+      'pipe',
+      typeof errors === 'function' ? 'pipe' : (errors ?? NULL_DEVICE),
+    ],
   });
   const { stdin, stdout, stderr } = child;
-  if (stderr) forwardErrors(stderr, typeof errors === 'function' ? errors : ignore, script);
+  if (stderr && typeof errors === 'function') forwardErrors(stderr, errors, script);
   stdin?.on('error', ignore);
-  if (!hasInput) stdin?.end();
   // With a listener, Node keeps unread output when the process exits.
   const pieces: AsyncIterator<Buffer> | undefined = stdout?.on('readable', ignore)[Symbol.asyncIterator]();
   const output = {
     read: async () => (await pieces?.next().catch(ignore))?.value,
     close: () => void stdout?.destroy(),
   };
-  return { ...script, input: (hasInput && stdin) || undefined, output };
+  return { ...script, input: stdin ?? undefined, output };
 }

@@ -21,7 +21,7 @@ export function openSpoolFile(): number {
   return descriptor;
 }
 
-/** Holds a chunked body, because a script must be told the length before it starts. */
+/** Holds a whole body: a chunked one, whose length a script must be told, or any under SpoolBodies. */
 export class Spool {
   length = 0;
   readonly #openFile: () => number | Promise<number>;
@@ -58,6 +58,18 @@ export class Spool {
     });
   }
 
+  /** The body as an open file, at its start. Undefined for a small one that only memory can hold. */
+  async asFile(): Promise<number | undefined> {
+    const isSmall = this.#file === undefined;
+    try {
+      await this.#store();
+      return this.#file;
+    } catch (error) {
+      if (isSmall) return undefined;
+      throw error;
+    }
+  }
+
   /** Ends `input` when all is written. A script need not read it. */
   pour(input: Writable, progress: () => void): void {
     const pourAll = async (): Promise<void> => {
@@ -89,14 +101,14 @@ export class Spool {
   }
 
   async #store(): Promise<void> {
-    if (bytesOnDisk >= MOST_BYTES_ON_DISK) throw new Refusal(503, 'chunked uploads take up 8 GiB already');
+    if (bytesOnDisk >= MOST_BYTES_ON_DISK) throw new Refusal(503, 'uploads take up 8 GiB already');
     try {
       this.#file ??= await this.#openFile();
       for (let at = 0; at < this.#buffered; ) {
         at += (await writeAt(this.#file, this.#buffer, at, this.#buffered - at, this.#stored + at)).bytesWritten;
       }
     } catch (error) {
-      throw new Refusal(503, `cannot spool a chunked upload: ${describeError(error)}`);
+      throw new Refusal(503, `cannot spool an upload: ${describeError(error)}`);
     }
     this.#stored += this.#buffered;
     bytesOnDisk += this.#buffered;

@@ -1,3 +1,4 @@
+import type { Policy } from '../../../core/config/model.ts';
 import type { ScriptAction } from '../../../core/routing/action.ts';
 import { errorCode } from '../../../storage/disk-facts.ts';
 import { readStart } from '../files/open-file.ts';
@@ -15,7 +16,7 @@ function whatIsMissing({ interpreter, path, info }: ScriptAction): string {
 }
 
 /** The system says only "no such file" even when it is the interpreter that is missing. */
-export function startFailure(script: ScriptAction, error: unknown): Refusal {
+export function startFailure(script: ScriptAction, { requireExecuteBit }: Policy, error: unknown): Refusal {
   if (error instanceof Refusal) return error;
   const causes: Record<string, () => string> = {
     ENOENT: () => whatIsMissing(script),
@@ -23,6 +24,7 @@ export function startFailure(script: ScriptAction, error: unknown): Refusal {
     ENOEXEC: () => 'it is no program and has no #! line',
   };
   const code = errorCode(error);
-  const status = ['EAGAIN', 'EMFILE', 'ENFILE', 'ENOMEM'].includes(code) ? 503 : 502;
+  const isForbidden = code === 'EACCES' && requireExecuteBit && script.interpreter.length === 0;
+  const status = ['EAGAIN', 'EMFILE', 'ENFILE', 'ENOMEM'].includes(code) ? 503 : isForbidden ? 403 : 502;
   return new Refusal(status, `cannot start ${script.path}: ${causes[code]?.() ?? describeError(error)}`);
 }

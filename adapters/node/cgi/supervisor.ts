@@ -1,99 +1,198 @@
 import type { Exchange } from '../exchange/exchange.ts';
+import type { FileCache } from '../files/cache.ts';
 import { CLIENT_GONE, ignore, Refusal } from '../support/errors.ts';
 import type { Exit, RunningScript } from './launch.ts';
+import type { OutputSource } from './relay.ts';
+import { within } from './within.ts';
 
 /** Between asking a script to end and making it. */
 const KILL_MILLISECONDS = 2000;
-/** A client that has stopped sending has most likely left, though it may be waiting. */
+/** Under KillScripts, a client that has stopped sending counts as gone after this much silence. */
 const HALF_CLOSED_MILLISECONDS = 2000;
 const DISCARD_MILLISECONDS = 1000;
 const MOST_BYTES_DISCARDED = 1024 * 1024;
+/** A script's output ends a moment before it does. */
+const EXIT_MILLISECONDS = 50;
+const BROKEN_EXIT_MILLISECONDS = 500;
+/** A script that has only just answered is most likely about to end by itself. */
+const EVICTION_MILLISECONDS = 100;
 
-/** Keeps one script within its time limits, and ends it when its client leaves. */
-export class Supervisor {
-  /** Why the script was ended. */
+export function describeExit(exit: Exit | undefined): string {
+  if (!exit) return 'is still running';
+  if (exit.signal) return `was ended by ${exit.signal}`;
+  return exit.code === null ? 'has ended with an unknown status' : `exited with status ${exit.code}`;
+}
+
+export interface Surroundings {
+  name: string;
+  bodyType: string | undefined;
+  cache: FileCache;
+  report(message: string): void;
+}
+
+/** Follows one script from its start to its end: its output, its time limits, and what happens when its client leaves. */
+export class Supervisor implements OutputSource {
+  readonly name: string;
+  readonly bodyType: string | undefined;
+  readonly report: (message: string) => void;
+  /** Why the reply was given up. */
   fault: Error | undefined = undefined;
   exit: Exit | undefined = undefined;
-  /** While set, it is the client that holds things up, and its own timeout runs. */
   waitingForClient = false;
+  /** Its reply is out, or has been given up. */
+  isAnswered = false;
+  /** Its place is promised to another request, or it has been told to end. */
+  isEnding = false;
+  /** Hears when the reply is given up. */
+  onFault: (() => void) | undefined = undefined;
   readonly #script: RunningScript;
-  readonly #name: string;
   readonly #exchange: Exchange;
+  readonly #cache: FileCache;
   #silence: NodeJS.Timeout | undefined = undefined;
   #deadline: NodeJS.Timeout | undefined = undefined;
-  #answered = false;
+  #reading: Promise<Buffer | undefined> | undefined = undefined;
+  #interrupt: ((fault: Error) => void) | undefined = undefined;
+  #isKilled = false;
   #isOver = false;
+  #onOver: (() => void) | undefined = undefined;
 
-  constructor(script: RunningScript, name: string, exchange: Exchange) {
+  constructor(script: RunningScript, exchange: Exchange, { name, bodyType, cache, report }: Surroundings) {
+    this.name = name;
+    this.bodyType = bodyType;
+    this.report = report;
     this.#script = script;
-    this.#name = name;
     this.#exchange = exchange;
+    this.#cache = cache;
     const { writer, visit } = exchange;
     const { scriptTimeLimit } = visit.policy;
     if (scriptTimeLimit > 0) {
-      const overdue = (): void => this.stop(new Refusal(504, `${name} ran for longer than ${scriptTimeLimit} s`));
-      this.#deadline = setTimeout(overdue, scriptTimeLimit * 1000);
+      const message = `${name} ran for longer than ${scriptTimeLimit} s (ScriptTimeLimit), and was ended`;
+      this.#deadline = setTimeout(() => this.#end(new Refusal(504, message)), scriptTimeLimit * 1000);
     }
     this.#allowSilence(visit.plan.settings.scriptTimeout * 1000);
     writer.onLeave = () => {
-      if (writer.gone) this.stop(CLIENT_GONE);
-      else if (writer.halfClosed) this.#allowSilence(HALF_CLOSED_MILLISECONDS);
+      if (writer.gone) this.giveUp(CLIENT_GONE);
+      else if (writer.halfClosed && this.endsWithClient) this.#allowSilence(HALF_CLOSED_MILLISECONDS);
     };
     writer.onLeave();
     void script.exited.then((exit) => {
       this.exit = exit;
-      if (this.fault) script.kill('SIGKILL');
+      if (this.#isKilled) script.kill('SIGKILL');
     });
+  }
+
+  get endsWithClient(): boolean {
+    return this.#exchange.visit.policy.killScripts;
+  }
+
+  /** TCP cannot tell a client that has closed from one that has only stopped sending, until something is sent. */
+  get mayLackClient(): boolean {
+    return this.isAnswered || this.#exchange.writer.halfClosed;
   }
 
   readonly progress = (): void => {
-    if (!this.#answered) this.#silence?.refresh();
+    if (!this.isAnswered) this.#silence?.refresh();
   };
 
-  stop(fault: Error): void {
-    if (this.fault || this.#isOver) return;
-    this.fault = fault;
-    this.#script.kill(this.exit ? 'SIGKILL' : 'SIGTERM');
-    this.#script.output.close();
-    clearTimeout(this.#deadline);
-    this.#deadline = setTimeout(() => this.exit ?? this.#script.kill('SIGKILL'), KILL_MILLISECONDS);
-  }
-
-  /** The exit, if it comes within this time. */
-  async awaitExit(milliseconds: number): Promise<Exit | undefined> {
-    if (this.exit) return this.exit;
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise((resolve) => {
-      timer = setTimeout(resolve, milliseconds);
-      void this.#script.exited.then(resolve);
+  async read(): Promise<Buffer | undefined> {
+    if (this.fault) throw this.fault;
+    this.progress();
+    const piece = await new Promise<Buffer | undefined>((resolve, reject) => {
+      this.#interrupt = reject;
+      this.#reading = this.#script.output.read();
+      this.#reading.then(resolve, reject);
     });
-    clearTimeout(timer);
-    return this.exit;
+    if (piece) this.#reading = undefined;
+    // Whatever the script has written to disk by now, the client may ask for next.
+    this.#cache.expire();
+    return piece;
   }
 
-  /** After the reply, the script has one ScriptTimeout to end. */
+  async broken(what: string): Promise<Error> {
+    const exit = await this.#awaitExit(BROKEN_EXIT_MILLISECONDS);
+    return new Refusal(502, `${this.name} ${what}, and ${describeExit(exit)}`);
+  }
+
+  async isWhole(): Promise<boolean> {
+    const exit = await this.#awaitExit(EXIT_MILLISECONDS);
+    this.#cache.expire();
+    return !exit?.signal;
+  }
+
+  /** Gives up the reply. The script works on, unless KillScripts says otherwise. */
+  giveUp(fault: Error): void {
+    if (this.endsWithClient) this.#end(fault);
+    else this.#fail(fault);
+  }
+
+  kill(): void {
+    this.#script.kill('SIGKILL');
+  }
+
+  /** Ends the script to make room for another. Tells whether it has gone. */
+  async evict(): Promise<boolean> {
+    this.isEnding = true;
+    const over = new Promise<boolean>((resolve) => {
+      this.#onOver = () => resolve(true);
+    });
+    if (await within(over, EVICTION_MILLISECONDS, false)) return true;
+    const { maxScripts } = this.#exchange.visit.plan.settings;
+    const why = `it was the oldest without a client when ${maxScripts} were running (MaxScripts)`;
+    this.#end(new Refusal(503, `${this.name} was ended: ${why}`));
+    return within(over, KILL_MILLISECONDS * 2, false);
+  }
+
+  /** After the reply. Settles when the script has ended, and the children that share its output have too. */
   async finish(): Promise<void> {
     const { input, exited } = this.#script;
     const { writer, visit } = this.#exchange;
     writer.onLeave = undefined;
     this.waitingForClient = false;
-    this.#answered = true;
-    if (writer.halfClosed) this.#allowSilence(visit.plan.settings.scriptTimeout * 1000);
+    this.isAnswered = true;
+    this.#allowSilence(visit.plan.settings.scriptTimeout * 1000);
     await this.#discardOutput();
     await exited;
     this.#isOver = true;
     input?.destroy();
     clearTimeout(this.#silence);
     clearTimeout(this.#deadline);
+    this.#onOver?.();
   }
 
-  /** A script that goes on printing for nobody, as after HEAD, finds its output closed. */
+  #fail(fault: Error): void {
+    if (this.fault || this.#isOver) return;
+    this.fault = fault;
+    this.#interrupt?.(fault);
+    this.onFault?.();
+  }
+
+  #end(fault: Error): void {
+    if (this.#isKilled || this.#isOver) return;
+    this.#isKilled = this.isEnding = true;
+    // Only the first fault of a reply under way reaches the log through the request.
+    if ((this.isAnswered || this.fault) && fault !== this.fault && fault !== CLIENT_GONE) this.report(fault.message);
+    this.#fail(fault);
+    this.#script.kill(this.exit ? 'SIGKILL' : 'SIGTERM');
+    this.#script.output.close();
+    clearTimeout(this.#deadline);
+    this.#deadline = setTimeout(() => this.exit ?? this.kill(), KILL_MILLISECONDS);
+  }
+
+  #awaitExit(milliseconds: number): Exit | Promise<Exit | undefined> {
+    return this.exit ?? within(this.#script.exited, milliseconds, undefined);
+  }
+
+  /** A few last words must not cost a script its life, but one that prints on for nobody finds its output closed. */
   async #discardOutput(): Promise<void> {
     const { output } = this.#script;
-    const deadline = performance.now() + DISCARD_MILLISECONDS;
-    for (let bytes = 0; bytes < MOST_BYTES_DISCARDED && performance.now() < deadline; ) {
-      bytes += (await output.read().catch(ignore))?.length ?? Number.POSITIVE_INFINITY;
+    let timer: NodeJS.Timeout | undefined;
+    let bytes = 0;
+    for (let reading = this.#reading ?? output.read(); ; reading = output.read()) {
+      bytes += (await reading.catch(ignore))?.length ?? Number.POSITIVE_INFINITY;
+      if (bytes >= MOST_BYTES_DISCARDED) break;
+      timer ??= setTimeout(() => output.close(), DISCARD_MILLISECONDS);
     }
+    clearTimeout(timer);
     output.close();
   }
 
@@ -105,9 +204,12 @@ export class Supervisor {
   #fellSilent(): void {
     const { writer, visit } = this.#exchange;
     const limit = `ScriptTimeout (${visit.plan.settings.scriptTimeout} s)`;
+    const fate = this.endsWithClient ? 'was ended' : 'goes on without its client';
     if (this.waitingForClient) this.#silence?.refresh();
-    else if (this.#answered) this.stop(new Refusal(504, `${this.#name} outlived its reply by ${limit}`));
-    else if (writer.halfClosed) this.stop(CLIENT_GONE);
-    else this.stop(new Refusal(504, `${this.#name} neither read nor printed for ${limit}, and was ended`));
+    else if (!this.isAnswered) {
+      const silent = new Refusal(504, `${this.name} neither read nor printed for ${limit}, and ${fate}`);
+      this.giveUp(writer.halfClosed && this.endsWithClient ? CLIENT_GONE : silent);
+    } else if (this.endsWithClient) this.#end(new Refusal(504, `${this.name} outlived its reply by ${limit}`));
+    else this.#script.output.close();
   }
 }

@@ -26,6 +26,7 @@ import { handleSignals, isEnding, type SignalAction } from './signals.ts';
 import { runSingle } from './single.ts';
 
 async function runHere(host: Host, options: Options, config: Config): Promise<void> {
+  if (options.processName) process.title = options.processName;
   const early: SignalAction[] = [];
   let act = (action: SignalAction): void => void (early.includes(action) || early.push(action));
   handleSignals(options.signals, (action) => act(action));
@@ -117,9 +118,9 @@ async function runWorker(assignment: Assignment, parent: Link): Promise<void> {
 export async function runRole(host: Host): Promise<void> {
   const parent = linkToParent();
   const assignment = await parent.call('assignment', undefined);
-  const { role, config, source, signals, echoErrors, debug } = assignment;
+  const { role, config, source, signals, echoErrors, debug, processName } = assignment;
   try {
-    if (role === 'background') await runHere(host, { source, signals, echoErrors, debug }, config);
+    if (role === 'background') await runHere(host, { source, signals, echoErrors, debug, processName }, config);
     else await (role === 'helper' ? runHelper(host, assignment, parent) : runWorker(assignment, parent));
     await parent.call('started', undefined).catch(ignore);
   } catch (error) {

@@ -4,10 +4,12 @@ import type { ScriptPrivileges } from '../cgi/scripts.ts';
 import { ignore } from '../support/errors.ts';
 import type { Link } from './roles.ts';
 
-/** A script that opens /dev/stdin opens the pipe anew, as its own user. Nobody else can reach it. */
+/** A script that opens /dev/stdin opens the pipe or spool file anew, as its own user. Nobody else can reach it. */
 function openToScript(stream: number): void {
   const stats = fstatSync(stream);
-  if (stats.isFIFO() && stats.uid === process.geteuid?.() && stream > 2) fchmodSync(stream, 0o666);
+  if (stats.uid !== process.geteuid?.() || stream <= 2) return;
+  if (stats.isFIFO()) fchmodSync(stream, 0o666);
+  else if (stats.isFile() && stats.nlink === 0) fchmodSync(stream, 0o644);
 }
 
 /** The serving process's way to what only the helper can do. */

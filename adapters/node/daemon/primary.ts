@@ -1,5 +1,6 @@
 import { closeSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { mountsOf } from '../../../core/config/canonical.ts';
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Statistics } from '../../../core/response/statistics.ts';
 import { messageOf } from '../../../storage/storage.ts';
@@ -34,7 +35,8 @@ export class Primary {
     start: (place, isFirst) => this.#startWorker(place, isFirst),
     ready: (worker) => this.#catchUp(worker),
     ended: ({ process: { pid } }, wasKilled) => {
-      if (wasKilled && pid) this.#helper.outside(() => killSession(pid));
+      const killsScripts = mountsOf(this.#loaded.config).some((mount) => mount.killScripts);
+      if (wasKilled && pid && killsScripts) this.#helper.outside(() => killSession(pid));
       this.#exitIfDone();
     },
     report: (text) => this.#report(text),

@@ -67,7 +67,7 @@ export class PrivilegedHelper {
       openLog: (destination) => new Descriptor(this.openLog(destination)),
       openSpool: () => new Descriptor(this.outside(() => this.#asServer(openSpoolFile))),
     };
-    return { answers, leave: () => scripts.killAll() };
+    return { answers, leave: () => scripts.leave() };
   }
 
   names(destination: string): Config | undefined {

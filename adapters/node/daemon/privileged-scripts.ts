@@ -52,7 +52,7 @@ function pinToOwner(script: ScriptAction, owner: Owner): ScriptAction {
  */
 export class PrivilegedScripts {
   readonly #powers: Powers;
-  readonly #running = new Map<number, ScriptProcess>();
+  readonly #running = new Map<number, ScriptProcess & { endsWithServer: boolean }>();
   #places = 0;
   #lastNumber = 0;
 
@@ -72,8 +72,9 @@ export class PrivilegedScripts {
     };
   }
 
-  killAll(): void {
-    for (const script of this.#running.values()) script.kill('SIGKILL');
+  /** Once the serving process has gone. */
+  leave(): void {
+    for (const script of this.#running.values()) if (script.endsWithServer) script.kill('SIGKILL');
   }
 
   /** The jail's own list of users comes first, as its scripts see that one. */
@@ -113,17 +114,17 @@ export class PrivilegedScripts {
       const identity = await this.#identityFor(visit.policy, found);
       const script = visit.policy.runScriptsAsOwner ? pinToOwner(found, identity) : found;
       const starting = spawnThroughNode(launchOf(visit, script, circumstances), { ...identity, stdio: streams });
-      const [, started] = await starting.catch((error) => Promise.reject(startFailure(script, error)));
-      return this.#keep(started);
+      const [, started] = await starting.catch((error) => Promise.reject(startFailure(script, visit.policy, error)));
+      return this.#keep(started, visit.policy.killScripts);
     } catch (error) {
       this.#places -= 1;
       throw error;
     }
   }
 
-  #keep(script: ScriptProcess): number {
+  #keep(script: ScriptProcess, endsWithServer: boolean): number {
     const number = ++this.#lastNumber;
-    this.#running.set(number, script);
+    this.#running.set(number, { ...script, endsWithServer });
     void script.exited.then(() => {
       this.#places -= 1;
       // The server may yet ask for the exit, or to end what is left of the group.

@@ -26,6 +26,8 @@ export interface Options {
   signals: SignalMap;
   echoErrors?: boolean | undefined;
   debug?: boolean | undefined;
+  /** What `ps`, `pidof` and `killall` know the first process as. */
+  processName?: string | undefined;
 }
 
 /** What the daemon needs from the program around it, which alone knows the dialects. */

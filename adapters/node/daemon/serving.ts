@@ -121,7 +121,7 @@ export class Serving {
       if (action === 'drain') await engine.drain();
       if (this.#isStopping) return;
       this.#isStopping = true;
-      await engine.stop();
+      await engine.stop('as configured');
       await exitAfterLogs(logs, action === 'abort' ? 1 : 0);
     }
   }

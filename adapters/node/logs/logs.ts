@@ -137,7 +137,8 @@ export class Logs {
     bytesRead: number,
     bytesWritten: number,
   ): void {
-    const file = decision.kind === 'file' || decision.kind === 'cgi' ? decision.path : undefined;
+    const file =
+      decision.kind === 'file' || decision.kind === 'cgi' || decision.kind === 'fastcgi' ? decision.path : undefined;
     const [time, pid, message] = [now(), PID, visit.refusal];
     const entry = {
       visit,

@@ -102,14 +102,17 @@ export class Engine {
     for (const connection of this.#connections.all()) {
       if (connection.state === 'waiting') connection.sweepsLeft = connection.served > 0 ? 2 : 5;
     }
-    await waitWhile(() => this.#connections.count > 0 || this.scripts.running > 0, this.plan.settings.drainTimeout);
+    await waitWhile(
+      () => this.#connections.count > 0 || this.scripts.anyEndsWithServer,
+      this.plan.settings.drainTimeout,
+    );
   }
 
-  async stop(): Promise<void> {
+  async stop(scriptsToKill: 'all' | 'as configured' = 'all'): Promise<void> {
     this.#closing = true;
     this.#listeners.close();
     this.disconnect();
-    this.scripts.killAll();
+    this.scripts.kill(scriptsToKill);
     clearInterval(this.#sweeper);
     // The requests that were cut off log themselves.
     await waitWhile(() => this.#handler.underWay > 0, STOP_SECONDS);

@@ -16,10 +16,29 @@ it.each([
   expect(parseScriptHead(output, 100)).toMatchObject(head);
 });
 
+const TYPE = ['Content-Type', 'a/b'];
 it.each([
-  ['\nbody', /no header/],
-  ['some text\n\n', /"some text" is no header line/],
-  ['A: b\rSet-Cookie: c\n\n', /control character/],
+  ['port opened\nContent-Type: a/b\n<br>\nB: c\n\n', [TYPE, ['B', 'c']], ['"port opened"', '"<br>"']],
+  ['\xef\xbb\xbfContent-Type: a/b\n\n', [TYPE], ['a byte order mark']],
+  ['\xef\xbb\xbf\n', [], ['a byte order mark']],
+  ['Content-Type: a/b\r\r\nB: c\r\r\n\r\r\n', [TYPE, ['B', 'c']], []],
+  ['Content-Type: a/b\n\rB: c\n\r\n', [TYPE, ['B', 'c']], []],
+  ['  B: c\n  Content-Type: a/b\n  D: e\n  \n', [['B', 'c'], TYPE, ['D', 'e']], []],
+  ['B: c\n\tContent-Type: a/b\n\t\tD: e\n\t\tdone\n\n', [['B', 'c'], TYPE, ['D', 'e']], ['"done"']],
+  ['B: c\n Set-Cookie: d\n\n', [['B', 'c Set-Cookie: d']], []],
+  ['Content-Type: a/b;\n c=d\n\n', [['Content-Type', 'a/b; c=d']], []],
+  ['Content-Length:\nContent-Type: a/b\n\n', [TYPE], ['"Content-Length: "']],
+  ['A: b\rSet-Cookie: c\n\n', [], ['"A: b\\rSet-Cookie: c"']],
+  ['\n', [], []],
+])('keeps the well-formed fields of %j', (output, headers, dropped) => {
+  const size = output.length;
+  expect(parseScriptHead(`${output}body`, 100)).toMatchObject({ status: 200, headers, dropped, size });
+});
+
+it.each([
+  ['Location: /a\rSet-Cookie: c\n\n', /control character/],
+  ['Status: Forbidden\n\n', /200 to 599/],
+  ['Content-Length: 1\nContent-Length: 2\n\n', /two Content-Length/],
   ['Status: 100\n\n', /200 to 599/],
   ['Location: /a\nLocation: /b\n\n', /two Location/],
   ['Content-Length: -1\n\n', /no number/],
@@ -49,6 +68,7 @@ it('gives a head that is safe to send, a fault or a wish for more, whatever a sc
     '\0',
     '\xff',
     'HTTP/1.1 ',
+    '\xef\xbb\xbf',
   ];
   const property = fc.property(textOf(pieces), fc.nat(), (output, cut) => {
     const head = parseScriptHead(output, 100);

@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { Readable } from 'node:stream';
 import { promisify } from 'node:util';
-import { expect } from 'vitest';
+import { expect, it } from 'vitest';
 import { sleep } from '../../../support/client.ts';
 import { addFiles, makeTree } from '../../../support/files.ts';
 import { itNeeds } from '../../../support/needs.ts';
@@ -31,7 +31,7 @@ itNeeds('git', BACKEND)('lets git push several megabytes and clone them', async 
   expect(readFileSync(`${place}/copy/noise`).equals(readFileSync(`${place}/work/noise`))).toBe(true);
 });
 
-itNeeds('/usr/bin/php-cgi')('lets stock php-cgi take a form upload, and never show its source', async () => {
+itNeeds('/usr/bin/php-cgi')('lets stock php-cgi take a form upload', async () => {
   const source =
     '<?php setcookie("a", "1"); echo $_POST["name"], " ", sha1_file($_FILES["file"]["tmp_name"] ?? "/dev/null");';
   const server = await site({ control: 'External { /usr/bin/php-cgi { .php } }' });
@@ -43,7 +43,16 @@ itNeeds('/usr/bin/php-cgi')('lets stock php-cgi take a form upload, and never sh
   const response = await fetch(`http://127.0.0.1:${server.port}/form.php`, { method: 'POST', body });
   expect(await response.text()).toBe(`Zoë ${createHash('sha1').update(file).digest('hex')}`);
   expect(response.headers.get('set-cookie')).toBe('a=1');
-  expect((await server.fetch('/form.php?-s')).text).not.toContain('setcookie');
+});
+
+it("never hands an interpreter an option from the query, such as php-cgi's -s", async () => {
+  const files = { 'php-cgi': { content: textScript('printf "[%s]" "$@"'), mode: 0o755 }, 'www/form.php': '' };
+  const server = await site({ control: 'External { @ROOT@/php-cgi { .php } }' }, files);
+  const script = `[${server.path('www/form.php')}]`;
+  expect((await server.fetch('/form.php?a+b')).text).toBe(`${script}[a][b]`);
+  for (const query of ['-s', '%2ds', '%ads', 'a+-d+b%3dc']) {
+    expect((await server.fetch(`/form.php?${query}`)).text).toBe(script);
+  }
 });
 
 /** Sends `megabytes`, and counts the reply's bytes with a pause now and then, as a slow reader does. */

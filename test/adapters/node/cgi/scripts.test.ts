@@ -41,6 +41,7 @@ describe.each(PATHS)('scripts (%s)', (_, base) => {
       'ChildLog @ROOT@/log/child Export { KEPT } PutEnv { "GREETING=a=b c" } MaxBodySize 4000000 ScriptUmask 077';
     const aliases = `Control { Alias /in Location @ROOT@/www Realm in UserFile @ROOT@/users Error401File @ROOT@/www/denied.cgi }
       Control { Alias /brief Location @ROOT@/www ScriptTimeLimit 1 LogScripts On }
+      Control { Alias /strict Location @ROOT@/www KillScripts On }
       Control { Alias /elsewhere Location /srv/other }`;
     server = await site({ control, aliases, tuning: 'CacheMilliseconds 60000' }, FILES, { env });
   });
@@ -147,7 +148,7 @@ describe.each(PATHS)('scripts (%s)', (_, base) => {
     }
   });
 
-  it('passes an nph- script through as it is, in both lanes', async () => {
+  it('passes an nph- script through as it is, with or without a blank line ahead', async () => {
     for (const start of ['', '\r\n']) {
       expect(await exchange(server.port, start + head('GET /nph-raw.cgi'))).toBe(
         'HTTP/1.0 299 Mine\r\nConnection: whatever\r\n\r\nraw',
@@ -178,7 +179,7 @@ describe.each(PATHS)('scripts (%s)', (_, base) => {
     }
   });
 
-  itNeeds('/proc/self')('ends and reaps the whole group when the client leaves', async () => {
+  itNeeds('/proc/self')('ends and reaps the whole group when the client leaves, under KillScripts', async () => {
     for (const [start, leave] of [
       ['', 'destroy'],
       ['', 'resetAndDestroy'],
@@ -186,7 +187,7 @@ describe.each(PATHS)('scripts (%s)', (_, base) => {
     ]) {
       const socket = await open(server.port);
       let text = '';
-      socket.write(start + head('GET /family.cgi'));
+      socket.write(start + head('GET /strict/family.cgi'));
       while (!/\n\d+ \d+\n/.test(text)) text += (await once(socket, 'data'))[0];
       socket[leave]();
       await until(() => !/\n(\d+) (\d+)\n/.exec(text).slice(1).some(inspect.isAlive));
@@ -201,7 +202,9 @@ describe.each(PATHS)('scripts (%s)', (_, base) => {
   });
 
   it('limits silence, and the scripts that run at once', async () => {
-    const strict = await site({ tuning: 'ScriptTimeout 1 MaxScripts 1 Timeout 1' }, FILES, { env });
+    const strict = await site({ tuning: 'ScriptTimeout 1 MaxScripts 1 Timeout 1', control: 'KillScripts On' }, FILES, {
+      env,
+    });
     const hanging = strict.fetch('/hang.cgi');
     await strict.logged(/\d/, 'log/hang');
     expect(await strict.fetch('/deaf.cgi')).toMatchObject({ status: 503, headers: { 'retry-after': '2' } });

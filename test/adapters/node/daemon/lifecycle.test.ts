@@ -67,15 +67,18 @@ describe.each([...PATHS.map(([name, env]) => [name, env, '']), ['two processes',
       expect([statusesIn(await readAll(idle)), (await slow).text, await server.exited]).toEqual([[200], 'done\n', 0]);
     });
 
-    itNeeds('/proc/self')('gives up a drain after DrainTimeout, and leaves no script behind', async () => {
-      const files = { 'www/forever.cgi': textScript('echo $$ > ../log/script; sleep 60') };
-      const server = await site({ tuning: `${tuning} DrainTimeout 1` }, files, { env });
-      const cut = server.fetch('/forever.cgi').catch(({ code }) => code);
-      const pid = (await server.logged(/\d\n/, 'log/script')).trim();
-      expect([await server.stop(), await cut]).toEqual([0, 'ECONNRESET']);
-      await until(() => !inspect.isAlive(pid));
-      expect(server.read('log/access')).toContain('forever.cgi');
-    });
+    itNeeds('/proc/self')(
+      'gives up a drain after DrainTimeout, and under KillScripts leaves no script behind',
+      async () => {
+        const files = { 'www/forever.cgi': textScript('echo $$ > ../log/script; sleep 60') };
+        const server = await site({ tuning: `${tuning} DrainTimeout 1`, control: 'KillScripts On' }, files, { env });
+        const cut = server.fetch('/forever.cgi').catch(({ code }) => code);
+        const pid = (await server.logged(/\d\n/, 'log/script')).trim();
+        expect([await server.stop(), await cut]).toEqual([0, 'ECONNRESET']);
+        await until(() => !inspect.isAlive(pid));
+        expect(server.read('log/access')).toContain('forever.cgi');
+      },
+    );
   },
 );
 
@@ -131,9 +134,9 @@ itNeeds('/proc/self')('replaces a killed worker, sums the statistics, and never 
   await until(() => !workers.some(inspect.isAlive));
 });
 
-itNeeds('/proc/self')('ends the scripts of a worker that is killed', async () => {
+itNeeds('/proc/self')('ends the scripts of a worker that is killed, under KillScripts', async () => {
   const server = await site(
-    { tuning: 'NumProcesses 2' },
+    { tuning: 'NumProcesses 2', control: 'KillScripts On' },
     { 'www/a.cgi': textScript('echo $$ $PPID > ../log/script; sleep 60') },
   );
   const cut = server.fetch('/a.cgi').catch(() => {});
