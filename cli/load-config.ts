@@ -9,12 +9,15 @@ import { type Compiled, type CompileOptions, compile } from '../core/dialects/co
 import { decodeConfig } from '../core/text/decode.ts';
 import { nameFromOctets } from '../core/text/names.ts';
 import { diskPath } from '../storage/disk-facts.ts';
+import { onTrial } from './trial.ts';
 
 /** Where a config comes from. It is plain JSON, so that another process can read the config again. */
 export interface ConfigSource extends Omit<CompileOptions, 'readFile' | 'hostname'> {
   directory: string;
   /** Stands for the file's content, where that cannot be read twice. */
   text?: string;
+  /** The first port of a trial run. */
+  trialPort?: number;
 }
 
 function withSlashes(path: string): string {
@@ -103,7 +106,7 @@ export function loadConfig(
     else if (diagnostic.severity === 'warning') warn(formatDiagnostic(diagnostic));
   }
   if (!config || errors.length > 0) throw new Error(errors.join('\n'));
-  return config;
+  return source.trialPort ? onTrial(config, source.trialPort) : config;
 }
 
 export const DIALECT_OPTION = [
