@@ -1,9 +1,10 @@
-import { accessSync, constants, realpathSync, type Stats, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, realpathSync, type Stats, statSync } from 'node:fs';
 import { opendir } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { spellingsOf } from '../core/routing/access/spellings.ts';
 import type { DirectoryEntry, FileInfo } from '../core/routing/questions.ts';
 import { nameFromOctets, nameToOctets, STRAY_BYTES } from '../core/text/names.ts';
-import { childOf } from '../core/text/paths.ts';
+import { childOf, parentOf } from '../core/text/paths.ts';
 
 // What the disk says about a path, in the router's terms.
 
@@ -36,6 +37,20 @@ export function diskPath(path: string): string | Buffer {
   return STRAY_BYTES.test(path) ? Buffer.from(nameToOctets(path), 'latin1') : path;
 }
 
+/** For a path from a config that is not UTF-8: its own bytes, unless only the UTF-8 spelling or its folder exists. */
+export function existingSpelling(path: string): string {
+  const spellings = spellingsOf(path);
+  if (spellings.length === 1) return path;
+  const exists = (name: string): boolean => existsSync(diskPath(name));
+  return spellings.find(exists) ?? spellings.find((name) => exists(parentOf(name))) ?? path;
+}
+
+/** The time of birth tells a file from an earlier one that had its inode number. */
+function identityOf({ dev, ino, size, mtimeMs, birthtimeMs }: Stats): string {
+  // Some disks have inode numbers so large that neighbours round to one.
+  return `${dev}:${Number.isSafeInteger(ino) ? ino : `${ino}+${size}+${mtimeMs}`}:${birthtimeMs}`;
+}
+
 export function versionOf(stats: Stats): string {
   return `${stats.ino}-${stats.size}-${stats.ctimeMs}`;
 }
@@ -61,6 +76,7 @@ export function infoOf(path: string, stats: Stats): FileInfo {
     version: versionOf(stats),
     readable: isReadable(path, stats),
     placeholder: false,
+    identity: identityOf(stats),
   };
 }
 

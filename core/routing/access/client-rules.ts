@@ -11,6 +11,8 @@ import { type DenyAction, deny } from '../action.ts';
 import type { MountPlan } from '../plan.ts';
 import { type Asking, ask, type FileInfo } from '../questions.ts';
 import type { Visit } from '../visit.ts';
+import { isSameFile, refuseSecret } from './secrets.ts';
+import { foldCase, inEitherEncoding, spellingsOf } from './spellings.ts';
 
 // Who may pass: by address, by password and by referer.
 
@@ -88,34 +90,43 @@ function* unlock(visit: Visit, { realm, path, info, encrypted, everyLine }: Lock
 }
 
 export function* checkRealm(visit: Visit, { policy, sources }: MountPlan): Asking<DenyAction | undefined> {
-  const { realm, userFile: path, encryptedUserFile: encrypted } = policy;
+  const { realm, userFile, encryptedUserFile: encrypted } = policy;
   visit.trace?.(`realm "${realm}" asks for a password`, sources.realm);
-  const info = path ? yield* ask({ kind: 'stat', path }) : undefined;
-  return yield* unlock(visit, { realm, path, info, encrypted, everyLine: true });
+  for (const path of userFile ? spellingsOf(userFile) : []) {
+    const info = yield* ask({ kind: 'stat', path });
+    if (info) return yield* unlock(visit, { realm, path, info, encrypted, everyLine: true });
+  }
+  return yield* unlock(visit, { realm, path: userFile, info: undefined, encrypted, everyLine: true });
 }
 
-/** The global password file if there is one, and else the one in `directory`. */
-export function* checkDirectoryPassword(visit: Visit, directory: string): Asking<DenyAction | undefined> {
+/** The global password file if there is one, and else the one in `directory`. `wanted` is what was asked for. */
+export function* checkDirectoryPassword(
+  visit: Visit,
+  directory: string,
+  wanted?: FileInfo,
+): Asking<DenyAction | undefined> {
   const { globalUserFile, directoryUserFile } = visit.policy;
-  const paths = directoryUserFile ? [childOf(directory, directoryUserFile)] : [];
-  if (globalUserFile) paths.unshift(visit.expand(globalUserFile));
+  const paths = directoryUserFile ? spellingsOf(directoryUserFile).map((name) => childOf(directory, name)) : [];
+  if (globalUserFile) paths.unshift(...spellingsOf(visit.expand(globalUserFile)));
   const found = yield* ask({ kind: 'statFiles', paths });
   const index = found.findIndex((info) => info !== undefined);
   const path = paths[index];
   if (path === undefined) return undefined;
   const realm = relativeTo(visit.tree, path)?.replace(/\/?[^/]*$/, '') || '.';
   visit.trace?.(`${path} asks for a password`, visit.source('globalUserFile') ?? visit.source('directoryUserFile'));
-  return yield* unlock(visit, { realm, path, info: found[index], encrypted: true, everyLine: false });
+  const refusal = yield* unlock(visit, { realm, path, info: found[index], encrypted: true, everyLine: false });
+  return refusal ?? (wanted && found.some((info) => isSameFile(wanted, info)) ? refuseSecret(path) : undefined);
 }
 
-const pattern = memoByText(1024, compilePattern);
+const pattern = memoByText(1024, (source) => inEitherEncoding(compilePattern, source));
 
-export function checkReferer(visit: Visit, real: string): DenyAction | undefined {
+export function checkReferer(visit: Visit, real: string, info?: FileInfo): DenyAction | undefined {
   const { refererPattern, localReferers, requireReferer } = visit.policy;
   if (!refererPattern) return undefined;
   // By the file's name too, or a final slash or a link would get round the pattern.
   const names = [visit.path.slice(1), relativeTo(visit.location, real) ?? relativeTo(visit.tree, real) ?? ''];
-  if (!names.some(pattern(refererPattern))) return undefined;
+  const inAnyCase = info?.spelling !== undefined && names.map(foldCase).some(pattern(foldCase(refererPattern)));
+  if (!inAnyCase && !names.some(pattern(refererPattern))) return undefined;
   visit.trace?.('the path needs a local referer', visit.source('refererPattern'));
   const authority = /\/\/([^/?#]*)/.exec(visit.header('referer') ?? '')?.[1];
   if (authority === undefined) return requireReferer ? deny(403, 'no referer') : undefined;

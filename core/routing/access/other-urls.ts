@@ -1,35 +1,56 @@
+import { memoByIdentity } from '../../text/memo.ts';
 import { relativeTo } from '../../text/paths.ts';
 import { type DenyAction, deny } from '../action.ts';
 import { selectMount } from '../mounts.ts';
+import type { SitePlan } from '../plan.ts';
 import { type Asking, ask, type FileInfo } from '../questions.ts';
 import { isScript, kindOf } from '../types.ts';
 import type { Visit } from '../visit.ts';
 import { checkAddress, checkRealm } from './client-rules.ts';
 import { checkFileAccess, originalOf } from './file-rules.ts';
+import { foldCase } from './spellings.ts';
 
 // An index, a clean URL, a link or a compressed variant reaches a file by another URL than its own,
 // and a more specific alias may guard that one.
 
-function* checkUrl(visit: Visit, url: string, real: string): Asking<DenyAction | undefined> {
+function* checkUrl(visit: Visit, url: string, real: string, info: FileInfo): Asking<DenyAction | undefined> {
   const mount = selectMount(visit, url)?.mount;
   if (!mount || mount.alias.length <= (visit.mount?.alias.length ?? 0)) return undefined;
   const refusal = checkAddress(visit, mount) ?? (mount.policy.realm ? yield* checkRealm(visit, mount) : undefined);
   if (refusal || url.endsWith('/')) return refusal;
   const there: Visit = Object.assign(Object.create(visit), { mount, policy: mount.policy });
   const isSource = isScript(kindOf(there, url).handler) && !isScript(kindOf(visit, url).handler);
-  return isSource ? deny(403, `${url} is a script under its own alias`) : checkFileAccess(there, real);
+  return isSource ? deny(403, `${url} is a script under its own alias`) : checkFileAccess(there, real, info);
+}
+
+const aliasesByFoldedCase = memoByIdentity((site: SitePlan) => {
+  const aliases = new Map<string, string[]>();
+  for (const alias of site.byAlias.keys())
+    aliases.set(foldCase(alias), [...(aliases.get(foldCase(alias)) ?? []), alias]);
+  return aliases;
+});
+
+/** For a disk that ignores case: the URL under each alias that spells its start in another way. */
+function inOtherCases(site: SitePlan, url: string): string[] {
+  const aliases = aliasesByFoldedCase(site);
+  return [...url.matchAll(/(?<=[^/])(?=\/|$)/g)].flatMap(({ index }) =>
+    (aliases.get(foldCase(url.slice(0, index))) ?? []).map((alias) => alias + url.slice(index)),
+  );
 }
 
 /** A variant counts as its original, and after an alias that ends in a tilde, the slash is optional. */
-function spellings(visit: Visit, url: string): string[] {
+function spellings(visit: Visit, url: string, info: FileInfo): string[] {
   const alias = visit.mount?.alias ?? '';
   const urls = [url, originalOf(visit.policy, url)];
+  const { site } = visit;
+  if (site && info.spelling !== undefined) urls.push(...urls.flatMap((each) => inOtherCases(site, each)));
   return alias.endsWith('~') ? [...urls, ...urls.map((long) => long.replace(`${alias}/`, () => alias))] : urls;
 }
 
 /** False for the usual request, which names its file in the one way that there is. */
 export function mayHaveOtherUrls(visit: Visit, path: string, real: string, info: FileInfo): boolean {
   if ((visit.site?.aliasLengths.length ?? 0) <= 1) return false;
+  if (info.spelling !== undefined) return true;
   const isNamed =
     info.kind === 'file' && real === path && path === visit.location + visit.path.slice(visit.prefix.length);
   return !isNamed || originalOf(visit.policy, path) !== path || visit.mount?.alias.endsWith('~') === true;
@@ -46,10 +67,10 @@ export function* checkOtherUrls(
   const checked = [visit.path];
   for (const relative of relatives) {
     const own = relative ? `${visit.prefix}/${relative}${info.kind === 'directory' ? '/' : ''}` : visit.path;
-    for (const url of spellings(visit, own)) {
+    for (const url of spellings(visit, own, info)) {
       if (checked.includes(url)) continue;
       checked.push(url);
-      const refusal = yield* checkUrl(visit, url, real);
+      const refusal = yield* checkUrl(visit, url, real, info);
       if (refusal) return refusal;
     }
   }
