@@ -1,0 +1,109 @@
+// The records of FastCGI 1.0, for a connection that carries one request to a responder.
+
+const END_REQUEST = 3;
+const STDOUT = 6;
+const STDERR = 7;
+const HEADER_BYTES = 8;
+export const LARGEST_CONTENT = 0xfff8;
+
+const VERSION = 1;
+const BEGIN_REQUEST = 1;
+const PARAMS = 4;
+const STDIN = 5;
+const REQUEST_ID = 1;
+/** The responder's role, and no wish to keep the connection. */
+const BEGIN_CONTENT = '\0\x01\0\0\0\0\0\0';
+const REFUSALS = ['', 'cannot share a connection', 'is overloaded', 'is no responder'];
+
+function header(type: number, length: number): string {
+  return String.fromCharCode(VERSION, type, 0, REQUEST_ID, length >> 8, length & 0xff, 0, 0);
+}
+
+function lengthMark(length: number): string {
+  if (length < 0x80) return String.fromCharCode(length);
+  return String.fromCharCode(0x80 | (length >> 24), (length >> 16) & 0xff, (length >> 8) & 0xff, length & 0xff);
+}
+
+/**
+ * The records that start a request, one character a byte, as its `NAME=value` entries are. php-fpm cannot read an entry
+ * that spans two records, so this gives undefined if one is too long for a record.
+ */
+export function requestStart(entries: string[]): string | undefined {
+  let records = header(BEGIN_REQUEST, BEGIN_CONTENT.length) + BEGIN_CONTENT;
+  let content = '';
+  for (const entry of entries) {
+    const equals = entry.indexOf('=');
+    const marks = lengthMark(equals) + lengthMark(entry.length - equals - 1);
+    const pair = marks + entry.slice(0, equals) + entry.slice(equals + 1);
+    if (pair.length > LARGEST_CONTENT) return undefined;
+    if (content.length + pair.length > LARGEST_CONTENT) {
+      records += header(PARAMS, content.length) + content;
+      content = '';
+    }
+    content += pair;
+  }
+  return records + (content && header(PARAMS, content.length) + content) + header(PARAMS, 0);
+}
+
+/** Goes before this many bytes of the request's body. A length of 0 ends the body. */
+export function inputHeader(length: number): string {
+  return header(STDIN, length);
+}
+
+/** Hears what an application sends. A piece is a view of the bytes given to `RecordReader.read`. */
+export interface RecordListener {
+  output(piece: Uint8Array): void;
+  errors(piece: Uint8Array): void;
+}
+
+/** Reads an application's records, however their bytes are cut. It holds none back. */
+export class RecordReader {
+  /** Set by END_REQUEST. Bytes after it are ignored. */
+  hasEnded = false;
+  /** What the application did wrong, such as "is overloaded". */
+  fault: string | undefined = undefined;
+  #headerBytes = 0;
+  #type = 0;
+  #length = 0;
+  #contentLeft = 0;
+  #paddingLeft = 0;
+
+  read(bytes: Uint8Array, listener: RecordListener): void {
+    for (let at = 0; at < bytes.length && !this.hasEnded && !this.fault; ) {
+      if (this.#headerBytes < HEADER_BYTES) this.#readHeaderByte(bytes[at++] as number);
+      else if (this.#contentLeft > 0) {
+        const piece = bytes.subarray(at, at + this.#contentLeft);
+        at += piece.length;
+        this.#readContent(piece, listener);
+      } else {
+        const skipped = Math.min(this.#paddingLeft, bytes.length - at);
+        at += skipped;
+        this.#paddingLeft -= skipped;
+      }
+      if (this.#headerBytes === HEADER_BYTES && this.#contentLeft + this.#paddingLeft === 0) this.#headerBytes = 0;
+    }
+  }
+
+  #readHeaderByte(byte: number): void {
+    const index = this.#headerBytes++;
+    if (index === 0 && byte !== VERSION) this.fault = 'does not speak FastCGI';
+    else if (index === 1) this.#type = byte;
+    else if (index === 4) this.#length = byte << 8;
+    else if (index === 5) this.#contentLeft = this.#length += byte;
+    else if (index === 6) this.#paddingLeft = byte;
+    else if (index === 7 && this.#type === END_REQUEST && this.#length < 5) this.fault = 'sent a malformed record';
+  }
+
+  #readContent(piece: Uint8Array, listener: RecordListener): void {
+    const offset = this.#length - this.#contentLeft;
+    this.#contentLeft -= piece.length;
+    if (this.#type === STDOUT) listener.output(piece);
+    else if (this.#type === STDERR) listener.errors(piece);
+    else if (this.#type === END_REQUEST) {
+      // The fifth byte says whether the request was carried out.
+      const status = piece[4 - offset];
+      if (status === 0) this.hasEnded = true;
+      else if (status !== undefined) this.fault = REFUSALS[status] ?? 'refused the request';
+    }
+  }
+}
