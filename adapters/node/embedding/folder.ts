@@ -1,0 +1,46 @@
+import { realpathSync, statSync } from 'node:fs';
+import { sep } from 'node:path';
+import type { Config, Mount, Policy } from '../../../core/config/model.ts';
+import { childOf } from '../../../core/text/paths.ts';
+
+// What a plain folder means as a site, to the dev server, the middleware and a published release alike.
+
+/** How a real path is written in a config. */
+export type Spell = (path: string) => string;
+
+/** With its links followed and forward slashes, as the router compares paths. */
+export function realPath(path: string, kind: 'file' | 'folder'): string {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (!stats) throw new Error(`there is no ${kind} ${path}`);
+  if (stats.isDirectory() !== (kind === 'folder')) throw new Error(`${path} is not a ${kind}`);
+  return realpathSync.native(path).replaceAll(sep, '/');
+}
+
+/** Browsers ask again for everything but the files whose name changes with their content. */
+export const PRODUCTION_CACHING: Partial<Policy> = { maxAge: 0 };
+
+/** Which file a URL finds and how it is labelled. It leaves out caching and listings. `folder` is a real path. */
+export function folderMount(folder: string, spell: Spell = String): Mount {
+  return {
+    alias: '',
+    locations: [spell(folder)],
+    ...(/\*|\$address/.test(folder) && { literalPaths: true }),
+    handlers: { '*': { type: 'application/octet-stream' } },
+    builtinTypes: true,
+    charset: 'utf-8',
+    indexNames: ['index.html', 'index.htm'],
+    pathInfo: false,
+    cleanUrls: true,
+    compress: true,
+    precompressed: true,
+    error404File: spell(childOf(folder, '404.html')),
+    visibleDotfiles: ['.well-known'],
+    checkLinks: true,
+  };
+}
+
+/** A folder as a public site: for any host, with production caching and without listings. */
+export function folderConfig(folder: string, policy: Partial<Policy> = {}): Config {
+  const mount = { ...folderMount(realPath(folder, 'folder')), ...PRODUCTION_CACHING, ...policy };
+  return { version: 1, servers: [{ sites: [{ anyHost: true, noHost: true, sanitizePath: 'on', mounts: [mount] }] }] };
+}
