@@ -3,7 +3,9 @@ import { chmod, rm } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { build } from 'esbuild';
 import { buildEdgeRuntimes } from './build-edge.mjs';
+import { buildLibraries, REQUIRE_BANNER, separateLibraries } from './build-libraries.mjs';
 import { writeNotices } from './notices.mjs';
+import { re2OnDemand, withoutRe2 } from './re2-plugins.mjs';
 
 const common = { bundle: true, format: 'esm', target: 'node20', metafile: true, logLevel: 'warning' };
 
@@ -26,7 +28,7 @@ const threadSources = {
 const threadMetafiles = [];
 
 await rm('dist', { recursive: true, force: true });
-const [node, neutral, edgeMetafiles] = await Promise.all([
+const [node, neutral, edgeMetafiles, libraryMetafiles] = await Promise.all([
   build({
     ...common,
     entryPoints: {
@@ -39,23 +41,23 @@ const [node, neutral, edgeMetafiles] = await Promise.all([
     outdir: 'dist',
     platform: 'node',
     splitting: true,
-    external: ['koffi', '@aws-sdk/client-s3', 'selfsigned'],
-    plugins: [threadSources],
-    // The bundled CommonJS libraries call require for Node's own modules.
-    banner: {
-      js: "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);",
-    },
+    external: ['koffi'],
+    plugins: [threadSources, separateLibraries, re2OnDemand],
+    banner: REQUIRE_BANNER,
   }),
   build({
     ...common,
     entryPoints: { workers: 'adapters/workers/index.ts' },
     outdir: 'dist',
     platform: 'browser',
+    plugins: [withoutRe2],
   }),
   buildEdgeRuntimes('dist'),
+  buildLibraries('dist'),
 ]);
 await chmod('dist/anyhttpd.js', 0o755);
-await writeNotices('dist/THIRD-PARTY.txt', [node.metafile, neutral.metafile, ...threadMetafiles, ...edgeMetafiles]);
+const metafiles = [node.metafile, neutral.metafile, ...threadMetafiles, ...edgeMetafiles, ...libraryMetafiles];
+await writeNotices('dist/THIRD-PARTY.txt', metafiles);
 
 if (!process.argv.includes('--no-types')) {
   const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
