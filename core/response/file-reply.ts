@@ -1,11 +1,12 @@
 import type { Policy } from '../config/model.ts';
 import type { FileAction } from '../routing/action.ts';
-import { takesLiveScript } from '../routing/negotiate.ts';
+import { mayTakeLiveScript, takesLiveScript } from '../routing/negotiate.ts';
 import type { FileInfo } from '../routing/questions.ts';
 import type { Visit } from '../routing/visit.ts';
 import { detached } from '../text/memo.ts';
 import { utf8 } from '../text/names.ts';
 import { evaluateConditions, httpDate, rangeStillApplies, type Validators } from './conditions.ts';
+import { hasFingerprint } from './fingerprints.ts';
 import { dependsOnClock, headerValue, withConfigured } from './headers.ts';
 import { errorReply, liveScriptTag } from './page-reply.ts';
 import { frameRanges, lengthOf, readRanges } from './ranges.ts';
@@ -18,6 +19,11 @@ interface Representation extends Validators {
   /** The second it holds for, or -1 if it does not age. */
   second: number;
   takesRanges: boolean;
+  isLive: boolean;
+  /** The URL that it was made for, where the headers depend on that. */
+  rawPath: string;
+  /** The headers that a 200, 206 and 304 have in common. */
+  caching: Header[];
   whole: Reply;
   unchanged: Reply | undefined;
 }
@@ -48,12 +54,24 @@ function contentHeaders(file: FileAction, body: Body): Header[] {
   return headers;
 }
 
-function validatorHeaders({ tag, modifiedText }: Validators, { vary }: FileAction): Header[] {
+/** Both names must hold the hash: the URL of a missing script may be answered with a page, and a link with any file. */
+function isImmutable({ policy, rawPath }: Visit, file: FileAction): boolean {
+  return (
+    policy.fingerprintMaxAge > 0 && hasFingerprint(rawPath) && hasFingerprint(file.path.replace(/\.(br|gz|zst)$/, ''))
+  );
+}
+
+function cachingHeaders(visit: Visit, { tag, modifiedText }: Validators, file: FileAction): Header[] {
+  const { liveFragments, fingerprintMaxAge } = visit.policy;
   const headers: Header[] = [
     ['Last-Modified', modifiedText],
     ['ETag', tag],
   ];
-  return vary ? [...headers, ['Vary', vary]] : headers;
+  const byPurpose = !liveFragments && mayTakeLiveScript(visit, file) ? 'Sec-Fetch-Dest, Accept' : '';
+  const vary = [file.vary, byPurpose].filter(Boolean).join(', ');
+  if (vary) headers.push(['Vary', vary]);
+  if (isImmutable(visit, file)) headers.push(['Cache-Control', `max-age=${fingerprintMaxAge}, immutable`]);
+  return headers;
 }
 
 /** Each form of a file has a tag of its own. */
@@ -69,8 +87,10 @@ function describe(visit: Visit, requested: FileAction, now: number): Representat
   const modified = Math.floor(Math.min(info.modified, now) / 1000);
   const validators = { tag: tagOf(visit, file), modified, modifiedText: httpDate(modified * 1000) };
   const body = bodyOf(visit, file);
-  const takesRanges = !file.gunzip && !file.content && !takesLiveScript(visit, file);
-  const own = [...contentHeaders(file, body), ...validatorHeaders(validators, file)];
+  const isLive = takesLiveScript(visit, file);
+  const takesRanges = !file.gunzip && !file.content && !isLive;
+  const caching = cachingHeaders(visit, validators, file);
+  const own = [...contentHeaders(file, body), ...caching];
   if (takesRanges) own.push(['Accept-Ranges', 'bytes']);
   return {
     tag: validators.tag,
@@ -80,6 +100,9 @@ function describe(visit: Visit, requested: FileAction, now: number): Representat
     file,
     second: dependsOnClock(visit) || info.modified > now ? Math.floor(now / 1000) : -1,
     takesRanges,
+    isLive,
+    rawPath: visit.policy.fingerprintMaxAge > 0 ? detached(visit.rawPath) : '',
+    caching,
     whole: { status: 200, headers: withConfigured(visit, 200, own, now), body },
     unchanged: undefined,
   };
@@ -95,12 +118,16 @@ function isSameForm(left: FileAction, right: FileAction): boolean {
   );
 }
 
+function suitsRequest({ isLive, rawPath, file }: Representation, visit: Visit): boolean {
+  return isLive === takesLiveScript(visit, file) && (rawPath === '' || rawPath === visit.rawPath);
+}
+
 function represent(visit: Visit, file: FileAction, now: number): Representation {
   // Compressed bytes belong to a cache with a budget, and must not be held here.
   if (file.content) return describe(visit, file, now);
   const known = representations.get(file.info);
   const isCurrent = known?.policy === visit.policy && (known.second < 0 || known.second === Math.floor(now / 1000));
-  if (isCurrent && isSameForm(known.file, file)) return known;
+  if (isCurrent && isSameForm(known.file, file) && suitsRequest(known, visit)) return known;
   const fresh = describe(visit, file, now);
   representations.set(file.info, fresh);
   return fresh;
@@ -123,7 +150,7 @@ function rangeReply(visit: Visit, header: string, representation: Representation
     ...framing,
     ...codingHeaders(file),
     ['Content-Length', String(lengthOf(parts))],
-    ...validatorHeaders(representation, file),
+    ...representation.caching,
     ['Accept-Ranges', 'bytes'],
   ];
   return { status: 206, headers: withConfigured(visit, 206, own, now), body: { kind: 'file', path, info, parts } };
@@ -140,7 +167,7 @@ export function fileReply(visit: Visit, file: FileAction, now: number): Reply {
   if (outcome === 304) {
     representation.unchanged ??= {
       status: 304,
-      headers: withConfigured(visit, 304, validatorHeaders(representation, file), now),
+      headers: withConfigured(visit, 304, representation.caching, now),
       body: NO_BODY,
     };
     return representation.unchanged;

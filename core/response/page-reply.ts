@@ -1,4 +1,5 @@
-import { prefers } from '../routing/negotiate.ts';
+import { prefers, wantsLiveScript } from '../routing/negotiate.ts';
+import type { Hints } from '../routing/not-found.ts';
 import type { DirectoryEntry } from '../routing/questions.ts';
 import { LIVE_PATH } from '../routing/route.ts';
 import type { Visit } from '../routing/visit.ts';
@@ -34,9 +35,10 @@ export function errorReply(
   now: number,
   explanation?: string,
   more: Header[] = [],
+  hints?: Hints,
 ): Reply {
-  const page = errorPage({ status, phrase: phraseOf(status), explanation, admin: visit.policy.admin });
-  return textReply(visit, status, HTML, visit.policy.liveReload ? page + liveScriptTag(visit) : page, now, more);
+  const page = errorPage({ status, phrase: phraseOf(status), explanation, admin: visit.policy.admin, hints });
+  return textReply(visit, status, HTML, wantsLiveScript(visit) ? page + liveScriptTag(visit) : page, now, more);
 }
 
 export function redirectReply(visit: Visit, status: number, location: string, now: number): Reply {
@@ -56,7 +58,7 @@ function* encoded(pieces: Iterable<string>, last: string): Iterable<Uint8Array> 
 export function listingReply(visit: Visit, entries: DirectoryEntry[], now: number): Reply {
   const json = asksForJson(visit.query) || prefers(visit, ['text/html', 'application/json']) === 'application/json';
   const own: Header[] = [['Content-Type', json ? 'application/json' : HTML], ['Vary', 'Accept'], NO_SNIFFING];
-  const text = (json ? listingJson : listingHtml)(visit.path, entries, visit.query);
-  const pieces = encoded(text, visit.policy.liveReload && !json ? liveScriptTag(visit) : '');
+  const text = (json ? listingJson : listingHtml)(visit.path, entries, visit.query, visit.policy.listingFilter);
+  const pieces = encoded(text, wantsLiveScript(visit) && !json ? liveScriptTag(visit) : '');
   return { status: 200, headers: withConfigured(visit, 200, own, now), body: { kind: 'pieces', pieces } };
 }

@@ -2,8 +2,10 @@ import type { Policy } from '../config/model.ts';
 import { relativeTo } from '../text/paths.ts';
 import { hasScriptSuffix } from './access/file-rules.ts';
 import { type Decision, type DenyAction, fileAction } from './action.ts';
+import { hintsFor } from './not-found.ts';
 import { type Asking, ask } from './questions.ts';
 import { scriptAction } from './serve-file.ts';
+import { sniffType } from './sniff.ts';
 import { isScript, kindOf } from './types.ts';
 import type { Visit } from './visit.ts';
 
@@ -33,8 +35,11 @@ export function* withErrorFile(visit: Visit, refusal: DenyAction): Asking<Decisi
     visit.trace?.(`${refusal.status} (${refusal.reason}) is answered by ${path}`, source);
     if (isScript(handler)) return { ...scriptAction(path, info, handler, visit.path), errorStatus: refusal.status };
     if (handler && 'type' in handler && info.readable && !info.placeholder) {
-      return { ...fileAction(path, info, type, coding), status: refusal.status };
+      const page = { ...fileAction(path, info, type, coding), status: refusal.status };
+      yield* sniffType(visit, page);
+      return page;
     }
   }
-  return refusal;
+  const hints = refusal.status === 404 && visit.policy.notFoundHints && (yield* hintsFor(visit, refusal));
+  return hints ? Object.assign(refusal, { hints }) : refusal;
 }

@@ -1,8 +1,11 @@
 import Negotiator from 'negotiator';
+import type { Policy } from '../config/model.ts';
 import { memoByText } from '../text/memo.ts';
 import { checkFile, checkSendable } from './access/file-rules.ts';
+import { checkSecret } from './access/secrets.ts';
 import type { FileAction } from './action.ts';
 import { type Asking, ask } from './questions.ts';
+import { sniffType } from './sniff.ts';
 import type { Visit } from './visit.ts';
 
 const SUFFIXES = new Map([
@@ -12,6 +15,7 @@ const SUFFIXES = new Map([
 ]);
 const CODINGS = [...SUFFIXES.keys()];
 const COMPRESSIBLE = /^text\/|[/+](json|xml|javascript|wasm|yaml|toml)\b|^font\/(ttf|otf)|icon$/;
+const FRAGMENT_HEADERS = ['x-requested-with', 'hx-request', 'turbo-frame'];
 const SMALLEST_TO_COMPRESS = 256;
 /** Compressors round the time they copy from the original. */
 const CLOCK_TOLERANCE_MILLISECONDS = 2000;
@@ -28,8 +32,28 @@ export function prefers(visit: Visit, types: string[]): string | undefined {
   return new Negotiator({ headers: { accept: visit.header('accept') } }).mediaType(types);
 }
 
+/** Whether the browser will show the reply as a page or frame of its own. */
+function opensAsPage(visit: Visit): boolean {
+  const mode = visit.header('sec-fetch-mode');
+  if (mode === 'navigate') return true;
+  const destination = visit.header('sec-fetch-dest');
+  if (destination) return /^(document|i?frame)$/.test(destination);
+  // Over plain HTTP on a network, browsers send neither header. Libraries that fetch fragments name themselves.
+  if (FRAGMENT_HEADERS.some((name) => visit.header(name) !== undefined)) return false;
+  const isScripted = visit.header('user-agent')?.startsWith('Mozilla/') && !visit.header('upgrade-insecure-requests');
+  return !isScripted && (visit.header('accept')?.includes('text/html') ?? true);
+}
+
+export function wantsLiveScript(visit: Visit): boolean {
+  return visit.policy.liveReload && (visit.policy.liveFragments || opensAsPage(visit));
+}
+
+export function mayTakeLiveScript({ policy }: Visit, file: FileAction): boolean {
+  return policy.liveReload && file.type.startsWith('text/html') && file.coding === '' && !file.gunzip;
+}
+
 export function takesLiveScript(visit: Visit, file: FileAction): boolean {
-  return visit.policy.liveReload && file.type.startsWith('text/html') && file.coding === '' && !file.gunzip;
+  return mayTakeLiveScript(visit, file) && wantsLiveScript(visit);
 }
 
 function* useSibling(visit: Visit, file: FileAction, codings: string[]): Asking<boolean> {
@@ -42,6 +66,7 @@ function* useSibling(visit: Visit, file: FileAction, codings: string[]): Asking<
     // A linked sibling could be any file, whatever guards that one.
     const real = visit.policy.checkLinks ? yield* ask({ kind: 'resolve', path }) : path;
     if (real !== path || checkFile(visit, path, path, info) || checkSendable(visit, path, info)) continue;
+    if (yield* checkSecret(visit, path, info)) continue;
     visit.trace?.(`${path} is sent in its place`, visit.source('precompressed'));
     Object.assign(file, { path, info, coding: codings[index] });
     return true;
@@ -62,4 +87,25 @@ export function* negotiateCoding(visit: Visit, file: FileAction): Asking<void> {
   if (!compressible || !coding || visit.header('range')) return;
   file.content = yield* ask({ kind: 'compress', path: file.path, info: file.info, coding });
   if (file.content) file.coding = coding;
+}
+
+/** For NAME.gz where it stands in for NAME. */
+function passGzip(visit: Visit, file: FileAction): void {
+  file.vary = 'Accept-Encoding';
+  if (file.coding || !acceptedCodings(visit.header('accept-encoding') ?? '').includes('gzip')) return;
+  file.gunzip = false;
+  file.coding = 'gzip';
+}
+
+/** False where `negotiate` has nothing to do, which saves most configs the call. */
+export function negotiates(policy: Policy): boolean {
+  return policy.precompressed || policy.compress || policy.passGzip || policy.detectCharset || policy.sourceAsText;
+}
+
+/** Settles the type and the coding that `file` goes out with. */
+export function* negotiate(visit: Visit, file: FileAction): Asking<void> {
+  const { policy } = visit;
+  if (policy.detectCharset || policy.sourceAsText) yield* sniffType(visit, file);
+  if (!file.gunzip) yield* negotiateCoding(visit, file);
+  else if (policy.passGzip) passGzip(visit, file);
 }

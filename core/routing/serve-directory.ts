@@ -1,12 +1,14 @@
 import { encodePath, encodeUrl } from '../text/escape.ts';
 import { nameFromOctets } from '../text/names.ts';
 import { childOf } from '../text/paths.ts';
+import { admit } from './access/admit.ts';
 import { checkAddress } from './access/client-rules.ts';
 import { checkFileAccess, isVisible, mayList, originalOf } from './access/file-rules.ts';
+import { withoutSecrets } from './access/secrets.ts';
 import { type Decision, deny } from './action.ts';
 import { selectMount } from './mounts.ts';
 import { type Asking, ask, type DirectoryEntry, type FileInfo } from './questions.ts';
-import { admit, type Found, scriptAction } from './serve-file.ts';
+import { type Found, scriptAction } from './serve-file.ts';
 import { isScript, kindOf } from './types.ts';
 import type { Visit } from './visit.ts';
 
@@ -69,5 +71,6 @@ export function* serveListing(visit: Visit, path: string, info: FileInfo): Askin
   if (command) return yield* runIndexer(visit, directory);
   visit.trace?.(`${path} is listed`, visit.source('listing'));
   const entries = yield* ask({ kind: 'list', path: directory, info });
-  return { kind: 'listing', entries: entries.filter((entry) => isShown(visit, directory, entry)) };
+  const shown = entries.filter((entry) => isShown(visit, directory, entry));
+  return { kind: 'listing', entries: yield* withoutSecrets(visit, shown) };
 }

@@ -2,6 +2,7 @@ import mime from 'mime';
 import type { Handler, Policy } from '../config/model.ts';
 import { detached, memoByIdentity, memoByText } from '../text/memo.ts';
 import type { FileInfo } from './questions.ts';
+import { hasSourceSuffix, isNamedAsText } from './text-types.ts';
 import type { Visit } from './visit.ts';
 
 /** What a file's name says about it. */
@@ -11,6 +12,11 @@ export interface Kind {
   type: string;
   coding: string;
 }
+
+const PLAIN_TEXT: Handler = { type: 'text/plain' };
+/** `data` and `mem` are Emscripten's and Unity's. Any other compressed file is a download, and must stay as it is. */
+const COMPRESSED_ASSET = /\.(wasm|m?js|css|html?|json|map|svg|data|mem)\.(br|gz|zst)$/i;
+const ASSET_CODINGS: Record<string, string> = { br: 'br', gz: 'gzip', zst: 'zstd' };
 
 const suffixIndex = memoByIdentity((handlers: Record<string, Handler>) => {
   const suffixes = Object.entries(handlers).filter(([suffix]) => suffix !== '*');
@@ -37,14 +43,29 @@ function handlerFor(visit: Visit, path: string): Handler | undefined {
     if (handler) return handler;
   }
   const dot = name.lastIndexOf('.');
-  if (dot > name.lastIndexOf('/')) {
-    const extension = name.slice(dot + 1);
-    const type =
-      own(own(visit.plan.config.typeFiles, policy.typesFile), extension) ??
-      (policy.builtinTypes ? builtinType(extension) : undefined);
-    if (type) return { type };
-  }
-  return policy.handlers['*'];
+  const extension = dot > name.lastIndexOf('/') ? name.slice(dot + 1) : undefined;
+  const listed = extension && own(own(visit.plan.config.typeFiles, policy.typesFile), extension);
+  if (listed) return { type: listed };
+  const rest = policy.handlers['*'];
+  // Where every other file is a script, a source file is one too.
+  const asText = policy.sourceAsText && (!rest || 'type' in rest);
+  if (asText && hasSourceSuffix(path.toLowerCase())) return PLAIN_TEXT;
+  const builtin = extension && policy.builtinTypes && builtinType(extension);
+  if (builtin) return { type: builtin };
+  return asText && isNamedAsText(path.toLowerCase()) ? PLAIN_TEXT : rest;
+}
+
+function isSent(handler: Handler | undefined): boolean {
+  return handler === undefined || 'type' in handler;
+}
+
+/** The coding of a compressed file that a page loads by its full name. */
+function innerCoding(visit: Visit, path: string): string | undefined {
+  const suffix = COMPRESSED_ASSET.exec(path)?.[2];
+  if (!suffix || !isSent(handlerFor(visit, path))) return undefined;
+  const inner = handlerFor(visit, path.slice(0, -suffix.length - 1));
+  const runs = !inner || !('type' in inner) || own(visit.policy.typeHandlers, inner.type);
+  return runs ? undefined : ASSET_CODINGS[suffix.toLowerCase()];
 }
 
 export function kindOf(visit: Visit, path: string): Kind {
@@ -56,6 +77,11 @@ export function kindOf(visit: Visit, path: string): Kind {
     if (!coding) break;
     codings.unshift(coding);
     name = name.slice(0, dot);
+  }
+  const inner = policy.innerTypes && codings.length === 0 ? innerCoding(visit, name) : undefined;
+  if (inner) {
+    codings.push(inner);
+    name = name.slice(0, name.lastIndexOf('.'));
   }
   const named = handlerFor(visit, name);
   let type = named && 'type' in named ? named.type : '';
@@ -76,5 +102,6 @@ export function kindOfFile(visit: Visit, path: string, info: FileInfo): Kind {
 }
 
 export function isScript(handler: Handler | undefined): boolean {
-  return handler !== undefined && ('external' in handler || ('special' in handler && handler.special === 'CGI'));
+  if (handler === undefined) return false;
+  return 'external' in handler || 'fastcgi' in handler || ('special' in handler && handler.special === 'CGI');
 }

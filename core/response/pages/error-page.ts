@@ -1,3 +1,5 @@
+import type { Hints } from '../../routing/not-found.ts';
+import { encodePath } from '../../text/escape.ts';
 import { pageStart, shown } from './layout.ts';
 
 interface ErrorPage {
@@ -8,6 +10,7 @@ interface ErrorPage {
   admin: string;
   /** Where a redirect leads. */
   location?: string;
+  hints?: Hints;
 }
 
 const EXPLANATIONS: Record<number, string> = {
@@ -38,9 +41,17 @@ function linkTo(location: string): string {
   return /^(https?:|[\w.~%-]*([/?#]|$))/i.test(location) ? `<a href="${text}">${text}</a>` : text;
 }
 
+function hintsHtml({ nearMatches, flags }: Hints): string {
+  const links = nearMatches.map((path) => `<li><a href="${encodePath(path)}">${shown(path)}</a>\n`);
+  const advice = flags.map(
+    ([flag, occasion]) => `<p>Start the dev server with <code>${shown(flag)}</code> ${shown(occasion)}.</p>\n`,
+  );
+  return (links.length > 0 ? `<p>Did you mean:</p>\n<ul>\n${links.join('')}</ul>\n` : '') + advice.join('');
+}
+
 /** The body of a refusal or a redirect. */
-export function errorPage({ status, phrase, explanation, admin, location }: ErrorPage): string {
+export function errorPage({ status, phrase, explanation, admin, location, hints }: ErrorPage): string {
   const words = location ? `This page is at ${linkTo(location)}` : shown(explanation ?? EXPLANATIONS[status] ?? '');
   const contact = admin ? `<p><small>Contact: ${shown(admin)}</small></p>\n` : '';
-  return `${pageStart(`${status} ${phrase}`)}<h1><span>${status}</span> ${shown(phrase)}</h1>\n<p>${words}</p>\n${contact}`;
+  return `${pageStart(`${status} ${phrase}`)}<h1><span>${status}</span> ${shown(phrase)}</h1>\n<p>${words}</p>\n${hints ? hintsHtml(hints) : ''}${contact}`;
 }

@@ -2,6 +2,7 @@ import type { DirectoryEntry } from '../../routing/questions.ts';
 import { encodePath } from '../../text/escape.ts';
 import { displayName } from '../../text/names.ts';
 import { formatBytes, formatCount, pageStart, shown, TABLE_STYLE } from './layout.ts';
+import { FILTER_SCRIPT, FILTER_STYLE, filtered, filterForm, filterOf } from './listing-filter.ts';
 import { COLUMNS, hasParameter, type Order, orderOf, sortedPieces } from './listing-order.ts';
 
 const STYLE =
@@ -34,13 +35,13 @@ function breadcrumbs(path: string): string {
   return `<h1>${crumbs.join('<span>/</span>')}</h1>\n`;
 }
 
-function heading(column: Order['column'], order: Order): string {
+function heading(column: Order['column'], order: Order, filter: string): string {
   const current = column === order.column;
   // The largest and the newest are what people look for first.
   const descending = current ? !order.descending : column !== 'name';
   const state = current ? ` aria-sort="${order.descending ? 'descending' : 'ascending'}"` : '';
   const arrow = current ? ` ${order.descending ? '↓' : '↑'}` : '';
-  const query = `?sort=${column}&amp;order=${descending ? 'desc' : 'asc'}`;
+  const query = `?sort=${column}&amp;order=${descending ? 'desc' : 'asc'}${filter && `&amp;filter=${encodeURIComponent(filter)}`}`;
   return `<th${state}><a href="${query}" rel="nofollow">${HEADINGS[column]}${arrow}</a>`;
 }
 
@@ -59,13 +60,22 @@ function summary(entries: DirectoryEntry[]): string {
   return `${counted(entries.length - files.length, 'folder')}, ${counted(files.length, 'file')}, ${formatBytes(bytes)}`;
 }
 
-export function* listingHtml(path: string, entries: DirectoryEntry[], query: string | undefined): Iterable<string> {
+export function* listingHtml(
+  path: string,
+  all: DirectoryEntry[],
+  query: string | undefined,
+  hasFilter = false,
+): Iterable<string> {
   const order = orderOf(query);
-  const headings = COLUMNS.map((column) => heading(column, order)).join('');
+  const filter = hasFilter ? filterOf(query) : '';
+  const entries = filtered(all, filter);
+  const form = hasFilter ? filterForm(filter, order, entries.length, all.length) : '';
+  const headings = COLUMNS.map((column) => heading(column, order, filter)).join('');
   const parent = path === '/' ? '' : '<tr><td><a href="../" aria-label="Parent folder">../</a><td><td>\n';
-  yield `${pageStart(`Index of ${path}`, STYLE)}${breadcrumbs(path)}<table><thead><tr>${headings}<tbody>\n${parent}`;
+  yield `${pageStart(`Index of ${path}`, hasFilter ? STYLE + FILTER_STYLE : STYLE)}${breadcrumbs(path)}${form}<table><thead><tr>${headings}<tbody>\n${parent}`;
   for (const piece of sortedPieces(entries, order)) yield piece.map(row).join('') || '\n';
-  yield `</table>\n<p><small>${summary(entries)} · times in UTC · <a href="?format=json" rel="nofollow">JSON</a></small></p>\n`;
+  yield `</table>\n<p><small>${summary(all)} · times in UTC · <a href="?format=json" rel="nofollow">JSON</a></small></p>\n`;
+  if (hasFilter) yield FILTER_SCRIPT;
 }
 
 function record(entry: DirectoryEntry): string {
@@ -79,7 +89,13 @@ function record(entry: DirectoryEntry): string {
   });
 }
 
-export function* listingJson(path: string, entries: DirectoryEntry[], query: string | undefined): Iterable<string> {
+export function* listingJson(
+  path: string,
+  all: DirectoryEntry[],
+  query: string | undefined,
+  hasFilter = false,
+): Iterable<string> {
+  const entries = filtered(all, hasFilter ? filterOf(query) : '');
   yield `{"path":${JSON.stringify(displayName(path))},"entries":[`;
   let separator = '\n';
   for (const piece of sortedPieces(entries, orderOf(query))) {

@@ -1,11 +1,17 @@
 /**
  * Runs in the browser. The stream sends `hello` with the state of the served files, and then `css` or `reload`.
- * A hidden tab lets go of its stream, as browsers allow a host only six connections; on its return, or after a
- * restart of the server, a different state in `hello` tells it that it missed a change.
+ * A different state in a later `hello` means a missed change, or a restart of the server.
+ *
+ * Browsers allow a host only six connections, so all its tabs and frames share one stream. Each page opens one
+ * and closes it on hearing from an older page, which passes the events on. When that page leaves, is hidden or falls
+ * silent, the others open theirs again. Web Locks would be simpler, but plain HTTP on a network does not have them.
  */
 export const LIVE_SCRIPT = `(() => {
+  if (self.origin === 'null') return;
   const address = document.currentScript.src.replace(/\\.js$/, '');
-  let source, state;
+  const channel = new BroadcastChannel('anyhttpd-live');
+  const born = Date.now() + Math.random();
+  let source, state, heard = 0;
   function swap(link) {
     const url = new URL(link.href);
     if (url.origin !== location.origin || 'stale' in link.dataset) return;
@@ -23,24 +29,50 @@ export const LIVE_SCRIPT = `(() => {
       return false;
     }
   }
-  function listen() {
-    source?.close();
-    if (document.hidden && state) return;
-    source = new EventSource(address);
-    source.addEventListener('hello', ({ data }) => {
-      if (state && state !== data) location.reload();
-      state = data;
-      if (document.hidden) source.close();
-    });
-    source.addEventListener('reload', () => location.reload());
-    source.addEventListener('css', ({ data }) => {
-      state = data;
-      const links = document.querySelectorAll('link[rel~=stylesheet][href]');
-      if (links.length === 0 || [...document.styleSheets].some(importsSheets)) location.reload();
-      else links.forEach(swap);
-    });
+  function apply(type, next) {
+    const isNews = state ? state !== next : type !== 'hello';
+    state = next;
+    if (!isNews) return;
+    const links = document.querySelectorAll('link[rel~=stylesheet][href]');
+    const swaps = type === 'css' && links.length > 0 && ![...document.styleSheets].some(importsSheets);
+    if (swaps) links.forEach(swap);
+    else location.reload();
   }
-  document.addEventListener('visibilitychange', listen);
-  listen();
+  function close() {
+    source?.close();
+    source = undefined;
+  }
+  function leave() {
+    if (source) channel.postMessage({ left: true });
+    close();
+  }
+  function open() {
+    if (source || (document.hidden && state)) return;
+    source = new EventSource(address);
+    for (const type of ['hello', 'css', 'reload']) {
+      source.addEventListener(type, ({ data }) => {
+        channel.postMessage({ born, type, data });
+        apply(type, data);
+        if (document.hidden) leave();
+      });
+    }
+  }
+  function announce() {
+    if (source?.readyState === EventSource.OPEN) channel.postMessage({ born });
+  }
+  channel.onmessage = ({ data: message }) => {
+    if (message.left) return open();
+    heard = Date.now();
+    if (message.type) apply(message.type, message.data);
+    if (message.born > born) announce();
+    else if (state) close();
+  };
+  setInterval(() => {
+    announce();
+    if (Date.now() - heard > 2500) open();
+  }, 1000);
+  document.addEventListener('visibilitychange', () => (document.hidden && state ? leave() : open()));
+  addEventListener('pagehide', leave);
+  open();
 })();
 `;
