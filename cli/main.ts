@@ -1,6 +1,8 @@
 #!/usr/bin/env node
 import { basename } from 'node:path';
+import { commandLine } from './command-line.ts';
 import { COMMANDS } from './commands.ts';
+import { isFolder } from './dev/is-folder.ts';
 
 // Without a listener, this signal would open Node's debugger.
 if (process.platform !== 'win32') process.on('SIGUSR1', () => {});
@@ -16,10 +18,12 @@ const LINK_NAMES = new Map([
 async function main(): Promise<void> {
   if (process.argv[2]?.startsWith('--role=')) return (await import('./daemon.ts')).runAsChild();
   const linked = LINK_NAMES.get(basename(process.argv[1] ?? ''));
-  const words = [...(linked ? [linked] : []), ...process.argv.slice(2)];
+  const words = [...(linked ? [linked] : []), ...commandLine()];
   const [name = '', ...rest] = words;
   const named = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined;
-  if (named) return (await named.load()).run(rest);
+  const mayBeFolder = named && !linked && isFolder(name);
+  const servesFolder = mayBeFolder && (await import('./dev/folder-or-command.ts')).meansFolder(named, rest);
+  if (named && !servesFolder) return (await named.load()).run(rest);
   return (await import('./commands/dev.ts')).run(words);
 }
 

@@ -1,16 +1,16 @@
 import { writeFileSync } from 'node:fs';
 import { basename, dirname, posix } from 'node:path';
+import { realPath } from '../../adapters/node/embedding/folder.ts';
 import { printConfig } from '../../core/config/print.ts';
 import { childOf } from '../../core/text/paths.ts';
 import { errorCode } from '../../storage/disk-facts.ts';
-import { command } from '../command.ts';
-import { askedPort, type SiteFlags, withSiteFlags } from '../dev/flags.ts';
-import { DEFAULT_PORT, realPath, siteConfig } from '../dev/site-config.ts';
+import { askedPort, type SiteFlags } from '../dev/flags.ts';
+import { readSite, siteCommand } from '../dev/parser.ts';
+import { HTTPS_PORT } from '../dev/public-site.ts';
+import { DEFAULT_PORT, siteConfig } from '../dev/site-config.ts';
 
-const HEADING = `# Paths that start with ./ are relative to this file.
-# To start as root, add a line such as: User www-data
-
-`;
+const HEADING = '# Paths that start with ./ are relative to this file.\n';
+const ROOT_ADVICE = '# To start as root, add a line such as: User www-data\n';
 
 /** Paths below the config's folder are relative, so that the two can move together. */
 function spelling(home: string): (path: string) => string {
@@ -21,21 +21,21 @@ function spelling(home: string): (path: string) => string {
 }
 
 export function run(words: string[]): void {
-  const parser = withSiteFlags(
-    command('init', 'Write the config that the dev server would run with the same flags.', [
-      'anyhttpd init                           write anyhttpd.conf for this folder',
-      'anyhttpd init dist --spa --host -p 80   for a single-page app, on every address',
-      'anyhttpd init --out -                   print it',
-    ]),
-  )
+  const parser = siteCommand('init', 'Write the config that the dev server would run with the same flags.', [
+    'anyhttpd init                           write anyhttpd.conf for this folder',
+    'anyhttpd init dist --spa --host -p 80   for a single-page app, on every address',
+    'anyhttpd init www --domain an.example   for the internet, with a certificate',
+    'anyhttpd init --out -                   print it',
+  ])
     .option('--out <file>', 'where to write it; - is standard output', 'anyhttpd.conf')
     .parse(words, { from: 'user' });
-  const { out, ...flags } = parser.opts<SiteFlags & { out: string }>();
-  const folder = realPath(parser.args[0] ?? '.', 'folder');
+  const { folder, flags } = readSite<SiteFlags & { out: string }>(parser);
+  const { out } = flags;
   const home = realPath(dirname(out), 'folder');
   const file = childOf(home, out === '-' ? 'anyhttpd.conf' : basename(out));
-  const config = siteConfig(folder, flags, askedPort(flags) ?? DEFAULT_PORT, { file, spell: spelling(home) });
-  const text = HEADING + printConfig(config);
+  const port = askedPort(flags) ?? (flags.domain ? HTTPS_PORT : DEFAULT_PORT);
+  const config = siteConfig(folder, flags, port, { file, spell: spelling(home) });
+  const text = `${HEADING}${flags.user ? '' : ROOT_ADVICE}\n${printConfig(config)}`;
   if (out === '-') return void process.stdout.write(text);
   try {
     writeFileSync(out, text, { flag: 'wx' });

@@ -13,12 +13,16 @@ export function localUrl(port: number, flags: SiteFlags): string {
 }
 
 export function banner(folder: string, port: number, flags: SiteFlags, notes: string[]): string {
-  const { bold, cyan, dim } = colours;
+  const { cyan, dim } = colours;
   const address = listenAddress(flags);
   const local = isLoopback(address) || isWildcard(address) ? [`Local    ${cyan(localUrl(port, flags))}`] : [];
   const network = isLoopback(address)
     ? [dim('Network  off; --host turns it on')]
     : networkHosts(address).map((host) => `Network  ${cyan(urlOf(host, port, flags))}`);
-  const lines = [...local, ...network, ...notes].map((line) => `  ${line}\n`);
-  return `${bold('anyhttpd')} serves ${escapeControls(folder)}\n\n${lines.join('')}\n`;
+  const proxies = (flags.proxy ?? []).map(({ alias, upstream }) => `Proxy    ${alias || '/'} to ${upstream}`);
+  return framed(folder, [...local, ...network, ...proxies, ...notes]);
+}
+
+export function framed(folder: string, lines: string[]): string {
+  return `${colours.bold('anyhttpd')} serves ${escapeControls(folder)}\n\n${lines.map((line) => `  ${line}\n`).join('')}\n`;
 }

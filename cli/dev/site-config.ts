@@ -1,24 +1,30 @@
-import { realpathSync, statSync } from 'node:fs';
-import { sep } from 'node:path';
+import { folderMount, PRODUCTION_CACHING, realPath, type Spell } from '../../adapters/node/embedding/folder.ts';
 import type { Config, Mount, Policy, Server, Site } from '../../core/config/model.ts';
-import { childOf, relativeTo } from '../../core/text/paths.ts';
+import { encodePath } from '../../core/text/escape.ts';
+import { relativeTo } from '../../core/text/paths.ts';
 import { compileTreePattern } from '../../core/text/patterns.ts';
-import { asHost, isLoopback, isWildcard, listenAddress, networkHosts } from './addresses.ts';
+import {
+  alsoListensOnIpv6,
+  asHost,
+  IPV6_LOOPBACK,
+  isLoopback,
+  isWildcard,
+  listenAddress,
+  networkHosts,
+} from './addresses.ts';
 import type { SiteFlags } from './flags.ts';
+import { publicConfig } from './public-site.ts';
 
 // The flags of the dev server, as an ordinary Config.
 
 export const DEFAULT_PORT = 8080;
 
-/** How a real path is written in the config. */
-type Spell = (path: string) => string;
+const ISOLATION = ['Cross-Origin-Opener-Policy: same-origin', 'Cross-Origin-Embedder-Policy: require-corp'];
 
-/** With its links followed and forward slashes, as the router compares paths. */
-export function realPath(path: string, kind: 'file' | 'folder'): string {
-  const stats = statSync(path, { throwIfNoEntry: false });
-  if (!stats) throw new Error(`there is no ${kind} ${path}`);
-  if (stats.isDirectory() !== (kind === 'folder')) throw new Error(`${path} is not a ${kind}`);
-  return realpathSync.native(path).replaceAll(sep, '/');
+/** For a config that is to be saved: its `file`, and how paths are spelt from there. */
+export interface Saving {
+  file: string;
+  spell: Spell;
 }
 
 /** As in .gitignore: a glob without a slash holds in every folder, and a run of folders may be empty. */
@@ -38,7 +44,9 @@ function scriptPolicy(globs: string[]): Partial<Policy> {
   return {
     scriptPattern,
     indexNames: ['index.html', 'index.htm', ...indexes],
+    pathInfo: true,
     indexPathInfo: false,
+    scriptVariables: ['HostWithPort'],
     exports: ['PATH', 'HOME', 'LANG'],
   };
 }
@@ -49,30 +57,84 @@ function hiding(folder: string, file: string): Partial<Policy> {
   return glob ? { fileAccess: [{ allow: false, glob: `*/${glob}` }] } : {};
 }
 
-function mountOf(folder: string, flags: SiteFlags, spell: Spell): Mount {
-  const headers = flags.header ?? [];
-  const ownCaching = headers.some((header) => /^cache-control:/i.test(header));
+function nameOfHeader(line: string): string {
+  return line.slice(0, line.indexOf(':')).toLowerCase();
+}
+
+/** A header of `-H` takes the place of ours. */
+function headersOf({ header = [], isolate }: SiteFlags, ours: string[]): string[] {
+  const named = new Set(header.map(nameOfHeader));
+  return [...[...ours, ...(isolate ? ISOLATION : [])].filter((line) => !named.has(nameOfHeader(line))), ...header];
+}
+
+function cachingOf(flags: SiteFlags): Partial<Policy> {
+  const ownCaching = flags.header?.some((line) => nameOfHeader(line) === 'cache-control');
+  if (flags.maxAge !== undefined && !ownCaching) return { maxAge: flags.maxAge };
+  if (flags.domain) return ownCaching ? {} : PRODUCTION_CACHING;
+  return { alwaysHeaders: headersOf(flags, ['Cache-Control: no-cache']) };
+}
+
+/** What holds for every URL, whether a file or another server answers it. */
+function sharedPolicy(flags: SiteFlags, spell: Spell): Partial<Policy> {
   return {
-    alias: flags.base ?? '',
-    locations: [spell(folder)],
-    ...(/\*|\$address/.test(folder) && { literalPaths: true }),
-    handlers: { '*': { type: 'application/octet-stream' } },
-    builtinTypes: true,
-    charset: 'utf-8',
-    cleanUrls: true,
-    compress: true,
-    precompressed: true,
-    error404File: spell(childOf(folder, '404.html')),
-    alwaysHeaders: ownCaching ? headers : ['Cache-Control: no-cache', ...headers],
-    ...(flags.cgi ? scriptPolicy(flags.cgi) : { indexNames: ['index.html', 'index.htm'], pathInfo: false }),
-    ...(flags.dotfiles ? { allowDotfiles: true } : { visibleDotfiles: ['.well-known'] }),
-    ...(!flags.followLinks && { checkLinks: true }),
-    ...(flags.listing && { listing: true }),
-    ...(flags.spa && { fallback: 'index.html' }),
+    alwaysHeaders: headersOf(flags, []),
     ...(flags.cors && { cors: ['*'] }),
-    ...(flags.live && { liveReload: true }),
     ...(flags.auth && { realm: 'anyhttpd', userFile: spell(realPath(flags.auth, 'file')), encryptedUserFile: true }),
   };
+}
+
+export function fallbackOf({ fallback, spa }: SiteFlags): string | undefined {
+  return fallback ?? (spa ? 'index.html' : undefined);
+}
+
+function mountOf(folder: string, flags: SiteFlags, spell: Spell): Mount {
+  const fallback = fallbackOf(flags);
+  return {
+    ...folderMount(folder, spell),
+    ...sharedPolicy(flags, spell),
+    ...cachingOf(flags),
+    alias: flags.base ?? '',
+    ...(flags.cgi && scriptPolicy(flags.cgi)),
+    ...(flags.dotfiles && { allowDotfiles: true, visibleDotfiles: [] }),
+    ...(flags.followLinks && { checkLinks: false }),
+    ...((flags.listing ?? !(flags.domain || flags.file)) && { listing: true, listingFilter: true }),
+    ...(!flags.domain && { notFoundHints: true }),
+    ...(fallback && { fallback }),
+    ...(flags.live && { liveReload: true, liveFragments: false }),
+    ...(flags.siteRules && { siteRules: flags.siteRules }),
+    ...(flags.allowProxy && { siteRulesOrigins: flags.allowProxy }),
+  };
+}
+
+/** The longest path first, since the first mount that matches wins. A path that is given twice has two upstreams. */
+function proxyMounts(flags: SiteFlags, spell: Spell): Mount[] {
+  const routes = flags.proxy ?? [];
+  return [...new Set(routes.map(({ alias }) => alias))]
+    .sort((left, right) => right.length - left.length)
+    .map((alias) => ({
+      ...sharedPolicy(flags, spell),
+      alias,
+      proxies: routes.filter((route) => route.alias === alias).map(({ upstream }) => upstream),
+      allowDotfiles: true,
+    }));
+}
+
+function mountsOf(folder: string, flags: SiteFlags, saved: Saving | undefined): Mount[] {
+  const spell = saved?.spell ?? String;
+  const { base = '', file } = flags;
+  const proxies = proxyMounts(flags, spell);
+  const files = { ...mountOf(folder, flags, spell), ...(saved && hiding(folder, saved.file)) };
+  // With PathArgs, a redirect does not add the rest of the URL to its target.
+  const toFile = { alias: base, exactMatch: true, pathArgs: true, literalPaths: true, keepQuery: true };
+  return [
+    ...proxies.filter(({ alias }) => alias.length >= base.length),
+    ...(file && file !== 'index.html'
+      ? [{ ...sharedPolicy(flags, spell), ...toFile, redirectTo: encodePath(`${base}/${file}`) }]
+      : []),
+    files,
+    ...proxies.filter(({ alias }) => alias.length < base.length),
+    ...(base ? [{ alias: '', exactMatch: true, redirectTo: `${base}/` }] : []),
+  ];
 }
 
 /** A foreign page can point its own name at loopback (DNS rebinding), so only known names are answered. */
@@ -91,23 +153,20 @@ function keyFiles({ cert, key }: SiteFlags): [certificate: string, key: string] 
   return cert ? [realPath(cert, 'file'), realPath(key ?? cert, 'file')] : undefined;
 }
 
-/** `folder` is a real path. A config that is to be saved names its `file`, and how paths are spelt from there. */
-export function siteConfig(
-  folder: string,
-  flags: SiteFlags,
-  port: number,
-  saved?: { file: string; spell: Spell },
-): Config {
+/** `folder` is a real path. */
+export function siteConfig(folder: string, flags: SiteFlags, port: number, saved?: Saving): Config {
   const spell = saved?.spell ?? String;
   const address = listenAddress(flags);
   const keys = keyFiles(flags);
-  const mounts: Mount[] = [{ ...mountOf(folder, flags, spell), ...(saved && hiding(folder, saved.file)) }];
-  if (flags.base) mounts.push({ alias: '', exactMatch: true, redirectTo: `${flags.base}/` });
+  const mounts = mountsOf(folder, flags, saved);
+  if (flags.domain) return publicConfig(mounts, flags, port);
   const server: Server = {
     port,
     address,
     ...(keys ? { certificate: spell(keys[0]), certificateKey: spell(keys[1]) } : flags.tls && { selfSigned: true }),
     sites: [{ ...hostsOf(address, flags.allowHost), noHost: true, sanitizePath: 'on', mounts }],
   };
-  return { version: 1, cacheMilliseconds: 0, servers: [server] };
+  // Two servers on port 0 would get two different ports.
+  const second = port !== 0 && alsoListensOnIpv6(flags) ? [{ ...server, address: IPV6_LOOPBACK }] : [];
+  return { version: 1, cacheMilliseconds: 0, servers: [server, ...second] };
 }

@@ -13,7 +13,10 @@ it.each([
     '--base /app/ --cgi *.cgi --allow-host *.test',
     { listing: true, base: '/app', cgi: ['*.cgi'], allowHost: ['*.test'] },
   ],
-  ['--no-listing --dotfiles --follow-links -H A:b', { dotfiles: true, followLinks: true, header: ['A: b'] }],
+  [
+    '--no-listing --dotfiles --follow-links -H A:b',
+    { listing: false, dotfiles: true, followLinks: true, header: ['A: b'] },
+  ],
 ])('writes what the dev server runs for "%s"', async (words, flags) => {
   const cwd = realpathSync(makeTree({ 'my "site"/': {} }));
   const { stdout } = await run(['init', 'my "site"', '-p', '81', '--out', '-', ...words.split(' ').filter(Boolean)], {

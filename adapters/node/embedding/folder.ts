@@ -17,7 +17,7 @@ export function realPath(path: string, kind: 'file' | 'folder'): string {
 }
 
 /** Browsers ask again for everything but the files whose name changes with their content. */
-export const PRODUCTION_CACHING: Partial<Policy> = { maxAge: 0 };
+export const PRODUCTION_CACHING: Partial<Policy> = { maxAge: 0, fingerprintMaxAge: 365 * 24 * 60 * 60 };
 
 /** Which file a URL finds and how it is labelled. It leaves out caching and listings. `folder` is a real path. */
 export function folderMount(folder: string, spell: Spell = String): Mount {
@@ -27,12 +27,18 @@ export function folderMount(folder: string, spell: Spell = String): Mount {
     ...(/\*|\$address/.test(folder) && { literalPaths: true }),
     handlers: { '*': { type: 'application/octet-stream' } },
     builtinTypes: true,
+    sourceAsText: true,
+    innerTypes: true,
     charset: 'utf-8',
+    detectCharset: true,
     indexNames: ['index.html', 'index.htm'],
     pathInfo: false,
     cleanUrls: true,
     compress: true,
     precompressed: true,
+    gunzip: true,
+    passGzip: true,
+    siteRules: 'netlify',
     error404File: spell(childOf(folder, '404.html')),
     visibleDotfiles: ['.well-known'],
     checkLinks: true,

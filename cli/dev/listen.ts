@@ -1,0 +1,75 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
+import { type RunningServer, type ServerOptions, startServer } from '../../adapters/node/server/in-process.ts';
+import type { Config } from '../../core/config/model.ts';
+import { escapeControls } from '../../core/text/escape.ts';
+import { errorCode } from '../../storage/disk-facts.ts';
+import { alsoListensOnIpv6, LOOPBACK } from './addresses.ts';
+import { askedPort } from './flags.ts';
+import type { DevFlags } from './parser.ts';
+import { logRequest } from './request-log.ts';
+import { DEFAULT_PORT, siteConfig } from './site-config.ts';
+
+const PORTS_TO_TRY = 20;
+const MOST_ATTEMPTS = PORTS_TO_TRY + 5;
+
+/** Scripts have process groups of their own, so neither a signal nor the end of this process would reach them. */
+function closeOnSignals(server: RunningServer): void {
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.once(signal, () => {
+      const end = (): void => void (process.platform === 'win32' ? process.exit(1) : process.kill(process.pid, signal));
+      server.close().then(end, end);
+    });
+  }
+}
+
+/** Serves until a signal comes, and gives the first server's port. */
+export async function start(config: Config, flags: DevFlags): Promise<number> {
+  const options: ServerOptions = {
+    onError: (message) => console.error(`anyhttpd: ${escapeControls(message)}`),
+    ...(!flags.quiet && { onRequest: logRequest }),
+  };
+  const server = await startServer(config, options);
+  closeOnSignals(server);
+  return server.ports[0] ?? 0;
+}
+
+/** The two loopback addresses need the same port, so the system's choice is asked for ahead. */
+async function anyPort(flags: DevFlags): Promise<number> {
+  if (!alsoListensOnIpv6(flags)) return 0;
+  const probe = createServer().listen({ host: LOOPBACK, port: 0, exclusive: true });
+  await once(probe, 'listening');
+  const { port } = probe.address() as AddressInfo;
+  await once(probe.close(), 'close');
+  return port;
+}
+
+/** A port that was asked for is served on IPv4 even where it cannot be had on ::1. */
+async function listenOn(port: number, folder: string, flags: DevFlags): Promise<string[]> {
+  const config = siteConfig(folder, flags, port);
+  try {
+    await start(config, flags);
+    return [];
+  } catch (error) {
+    if (config.servers.length === 1 || !errorCode(error)) throw error;
+    await start({ ...config, servers: config.servers.slice(0, 1) }, flags);
+    const isTaken = errorCode(error) === 'EADDRINUSE';
+    return isTaken ? [`Another program has [::1]:${port}, and localhost may lead there; use ${LOOPBACK}.`] : [];
+  }
+}
+
+/** Moves on from a busy port only if none was asked for. The notes tell what did not go as expected. */
+export async function listen(folder: string, flags: DevFlags): Promise<{ port: number; notes: string[] }> {
+  const asked = askedPort(flags);
+  if (asked) return { port: asked, notes: await listenOn(asked, folder, flags) };
+  for (let attempt = asked === 0 ? PORTS_TO_TRY : 0; ; attempt += 1) {
+    const wanted = attempt < PORTS_TO_TRY ? DEFAULT_PORT + attempt : await anyPort(flags);
+    try {
+      const port = await start(siteConfig(folder, flags, wanted), flags);
+      const moved = asked === undefined && attempt > 0;
+      return { port, notes: moved ? [`Port ${DEFAULT_PORT} is in use, so this is ${port}.`] : [] };
+    } catch (error) {
+      if (attempt === MOST_ATTEMPTS || errorCode(error) !== 'EADDRINUSE') throw error;
+    }
+  }
+}
