@@ -6,6 +6,7 @@ import { withConfigured } from './headers.ts';
 import { errorReply, listingReply, redirectReply, textReply } from './page-reply.ts';
 import { LIVE_SCRIPT } from './pages/live-script.ts';
 import { type Header, NO_BODY, type Reply } from './reply.ts';
+import { withSiteHeaders } from './site-headers.ts';
 
 function emptyReply(visit: Visit, own: Header[], now: number): Reply {
   return { status: 204, headers: withConfigured(visit, 204, own, now), body: NO_BODY };
@@ -46,7 +47,8 @@ function replyFor(visit: Visit, decision: Decision, now: number): Reply {
   }
 }
 
-export function finishReply(visit: Visit, reply: Reply): Reply {
+export function finishReply(visit: Visit, plain: Reply): Reply {
+  const reply = visit.siteHeaders || visit.siteVary ? withSiteHeaders(visit, plain) : plain;
   const head = visit.request.method === 'HEAD';
   const cors = visit.policy.cors.length > 0;
   if (!head && !cors) return reply;

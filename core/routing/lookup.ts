@@ -7,6 +7,7 @@ import { serveFrontController } from './front-controller.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
 import { findIndex, redirectToSlash, serveListing } from './serve-directory.ts';
 import { type Found, serveFile } from './serve-file.ts';
+import { isRulesFile } from './site-rule-files.ts';
 import { isUntidy } from './target.ts';
 import type { Visit } from './visit.ts';
 
@@ -90,7 +91,11 @@ function* serveDirectory(visit: Visit, path: string, info: FileInfo, rest: strin
   if (index) return yield* serveFile(visit, index);
   // An application's home page needs no IndexNames.
   if (policy.frontController && path === visit.location) return yield* serveFrontController(visit);
-  return (yield* serveFallback(visit)) ?? (yield* serveListing(visit, path, info));
+  const decision = (yield* serveFallback(visit)) ?? (yield* serveListing(visit, path, info));
+  if (decision.kind === 'listing' && policy.siteRules !== 'off') {
+    decision.entries = decision.entries.filter(({ name }) => !isRulesFile(visit, childOf(path, name)));
+  }
+  return decision;
 }
 
 function* serveMissing(visit: Visit, path: string, rest: string): Asking<Decision> {

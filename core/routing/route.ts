@@ -13,6 +13,7 @@ import { serveProxy, takeEmptySegments } from './proxy.ts';
 import { type Asking, ask } from './questions.ts';
 import type { Request } from './request.ts';
 import { applyPatternRules, followRewrite, type Rewrite } from './rewrites.ts';
+import { applySiteRules, asPageFor } from './site-rules.ts';
 import { isUntidy, readTarget, tidyPath } from './target.ts';
 import { type Trace, Visit } from './visit.ts';
 
@@ -67,8 +68,8 @@ function isPreflight(visit: Visit): boolean {
   return visit.request.method === 'OPTIONS' && visit.header('access-control-request-method') !== undefined;
 }
 
-function hasRules({ rewrites, redirects }: Policy): boolean {
-  return rewrites.length > 0 || redirects.length > 0;
+function hasRules({ rewrites, redirects, siteRules }: Policy): boolean {
+  return siteRules !== 'off' || rewrites.length > 0 || redirects.length > 0;
 }
 
 function hasFolder(visit: Visit, mount: MountPlan): boolean {
@@ -76,8 +77,12 @@ function hasFolder(visit: Visit, mount: MountPlan): boolean {
 }
 
 function* applyRules(visit: Visit, mount: MountPlan): Asking<Decision | Rewrite | undefined> {
-  const outcome = visit.rewrite?.isLast ? undefined : applyPatternRules(visit);
-  return outcome && ((yield* checkAskedPath(visit, hasFolder(visit, mount))) ?? outcome);
+  if (visit.rewrite?.isLast) return undefined;
+  const { siteRules } = mount.policy;
+  const inFolder = hasFolder(visit, mount);
+  let outcome = applyPatternRules(visit);
+  if (!outcome && siteRules !== 'off' && inFolder) outcome = yield* applySiteRules(visit, siteRules);
+  return outcome && ((yield* checkAskedPath(visit, inFolder)) ?? outcome);
 }
 
 function redirectAlias(visit: Visit, mount: MountPlan): Decision {
@@ -166,6 +171,7 @@ export function* routeVisit(visit: Visit): Asking<Decision> {
     const outcome = yield* enter(visit, mount);
     decision = outcome.kind === 'rewrite' ? yield* followRewrite(visit, outcome) : outcome;
   }
+  if (visit.rewrite && visit.rewrite.status !== 200) decision = asPageFor(visit.rewrite.status, decision);
   if (decision.kind === 'deny') {
     visit.refusal = decision.reason;
     return yield* withErrorFile(visit, decision);

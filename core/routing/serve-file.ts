@@ -7,6 +7,7 @@ import { checkOtherUrls, mayHaveOtherUrls } from './access/other-urls.ts';
 import { type Decision, type DenyAction, deny, type FastCgiAction, fileAction, type ScriptAction } from './action.ts';
 import { negotiateCoding } from './negotiate.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
+import { isRulesFile } from './site-rule-files.ts';
 import { serveSpecial } from './specials.ts';
 import { isScript, kindOf, kindOfFile } from './types.ts';
 import type { Visit } from './visit.ts';
@@ -104,6 +105,7 @@ export function* serveFile(visit: Visit, found: Found): Asking<Decision> {
   const { info } = found;
   const real = yield* admit(visit, found.path, info);
   if (typeof real !== 'string') return real;
+  if (isRulesFile(visit, found.path) || isRulesFile(visit, real)) return deny(404, `${real} holds the site's rules`);
   const name = found.role === 'packed' ? real.replace(/\.gz$/, '') : real;
   const { handler, type, coding } = kindOfFile(visit, name, info);
 

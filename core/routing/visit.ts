@@ -1,5 +1,6 @@
 import { DEFAULT_POLICY } from '../config/defaults.ts';
 import type { Policy } from '../config/model.ts';
+import type { HeaderChanges } from '../site-rules/header-changes.ts';
 import type { MountPlan, Plan, SitePlan } from './plan.ts';
 import type { Request } from './request.ts';
 
@@ -49,6 +50,10 @@ export class Visit {
   user = '';
   /** Set once a password has been asked for. */
   realm: string | undefined = undefined;
+  /** What `_headers` says of the path. */
+  siteHeaders: HeaderChanges | undefined = undefined;
+  /** The request headers that the conditions in `_redirects` looked at. */
+  siteVary = '';
   /** Why the request was turned down, for the operator. */
   refusal: string | undefined = undefined;
   /** Indexes into the config's throttles. */

@@ -2,7 +2,7 @@ export const REDIRECTS_FILE = '_redirects';
 export const HEADERS_FILE = '_headers';
 
 export const LARGEST_RULES_FILE = 4 * 1024 * 1024;
-export const LONGEST_LINE = 16_384;
+const LONGEST_LINE = 16_384;
 
 export type Dialect = 'netlify' | 'cloudflare';
 
@@ -15,4 +15,22 @@ export interface LineFault {
 /** Also under the other names that a disk or a build step may give them. */
 export function isRulesFileName(name: string): boolean {
   return /^_(redirects|headers)(\.(gz|br|zst))?$/i.test(name);
+}
+
+/** Hands `read` each line that is neither blank nor a comment. It returns what is wrong with the line, if anything. */
+export function readLines(text: string, read: (content: string, line: number) => string | undefined): LineFault[] {
+  const faults: LineFault[] = [];
+  for (const [index, whole] of text.split('\n').entries()) {
+    const content = whole.trim();
+    if (content === '' || content[0] === '#') continue;
+    const line = index + 1;
+    const message = read(content, line);
+    if (message) faults.push({ line, message });
+  }
+  return faults;
+}
+
+export function checkLine(content: string): string | undefined {
+  if (content.length > LONGEST_LINE) return `the line is longer than ${LONGEST_LINE} characters`;
+  return /[\0-\x08\n-\x1f\x7f]/.test(content) ? 'the line holds a control character' : undefined;
 }
