@@ -32,6 +32,8 @@ export async function answerAloud(storage: Storage, question: Question, tell: Tr
     case 'stat':
     case 'statFiles': {
       const found = await Promise.all(paths.map((path) => storage.stat(path)));
+      // With `among`, the paths are all the config's secrets.
+      if ('among' in question) return found;
       for (const [index, path] of paths.entries()) tell(`${path} is ${describe(found[index])}`);
       return question.kind === 'stat' ? found[0] : found;
     }

@@ -40,7 +40,10 @@ export function evaluateConditions(visit: Visit, { tag, modified, modifiedText }
   const noneMatch = visit.header('if-none-match');
   if (noneMatch !== undefined) return listsTag(noneMatch, tag, 'weak') ? 304 : 200;
   const since = visit.header('if-modified-since');
-  return since !== undefined && (since === modifiedText || modified <= secondsOf(since)) ? 304 : 200;
+  if (since === undefined) return 200;
+  if (since === modifiedText) return 304;
+  const held = secondsOf(since);
+  return modified === held || (modified < held && !visit.policy.exactModifiedSince) ? 304 : 200;
 }
 
 /** All the forms of a file have one date, so a date cannot tell which of them the client holds. */

@@ -64,7 +64,8 @@ export function withConfigured(visit: Visit, status: number, own: Header[], now:
   if (isContent && !has(own, 'Cache-Control')) headers.push(...lifetime(visit, now));
   if (status === 405) headers.push(['Allow', 'GET, HEAD']);
   if ((status === 429 || status === 503) && !has(own, 'Retry-After')) headers.push(['Retry-After', '2']);
-  if (status === 401) headers.push(challenge(visit));
+  // A site rule's 401 has no password behind it.
+  if (status === 401 && (visit.realm !== undefined || visit.rewrite?.status !== 401)) headers.push(challenge(visit));
   const general = override(headers, parseLines(policy.alwaysHeaders));
   if (!isContent) return status >= 400 ? override(general, parseLines(policy.errorHeaders)) : general;
   const extra = parseLines(policy.extraHeaders);

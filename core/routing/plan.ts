@@ -1,8 +1,9 @@
 import { DEFAULT_MOUNT, DEFAULT_POLICY, DEFAULT_SITE, settingsOf, withDefaults } from '../config/defaults.ts';
 import type { Config, Mount, MountSettings, Policy, Server, Settings, Site, SiteSettings } from '../config/model.ts';
 import { memoByIdentity } from '../text/memo.ts';
-import { relativeTo } from '../text/paths.ts';
 import { compilePattern, compileTreePattern, type Matcher } from '../text/patterns.ts';
+import { hasEncodedPaths, underEitherAlias } from './access/encoded-mounts.ts';
+import { inEitherEncoding } from './access/spellings.ts';
 
 /** A `Config` with its defaults filled in and its look-ups indexed. */
 export interface Plan {
@@ -10,8 +11,6 @@ export interface Plan {
   settings: Settings;
   servers: ServerPlan[];
   throttles: Matcher[];
-  /** Password files and private keys, which no alias may send. */
-  secretFiles: Set<string>;
 }
 
 export interface ServerPlan {
@@ -20,6 +19,7 @@ export interface ServerPlan {
   byPattern: [Matcher, SitePlan][];
   anyHost: SitePlan[];
   noHost: SitePlan[];
+  originKeys: string[];
 }
 
 export interface SitePlan extends SiteSettings {
@@ -40,6 +40,8 @@ export interface MountPlan extends MountSettings {
   number: number;
   alias: string;
   policy: Policy;
+  /** Some of its paths are not UTF-8. */
+  isEncoded: boolean;
   sources: Record<string, string>;
 }
 
@@ -56,11 +58,11 @@ const MOUNTS_IN_A_STEP = 200;
 
 function* planSite(site: Site, planMount: (mount: Mount) => MountPlan): Steps<SitePlan> {
   const byAlias = new Map<string, RankedMount[]>();
-  for (const [rank, mount] of site.mounts.entries()) {
+  for (const [rank, mount] of site.mounts.flatMap(underEitherAlias).entries()) {
     append(byAlias, mount.alias, { rank, mount: planMount(mount) });
     if (rank % MOUNTS_IN_A_STEP === MOUNTS_IN_A_STEP - 1) yield;
   }
-  const lengths = new Set(site.mounts.map((mount) => mount.alias.length));
+  const lengths = new Set(Array.from(byAlias.keys(), (alias) => alias.length));
   return Object.assign(withDefaults(DEFAULT_SITE, site), {
     source: site.sources?.block,
     byAlias,
@@ -69,7 +71,13 @@ function* planSite(site: Site, planMount: (mount: Mount) => MountPlan): Steps<Si
 }
 
 function* planServer(server: Server, planMount: (mount: Mount) => MountPlan): Steps<ServerPlan> {
-  const plan: ServerPlan = { byHost: new Map(), byPattern: [], anyHost: [], noHost: [] };
+  const plan: ServerPlan = {
+    byHost: new Map(),
+    byPattern: [],
+    anyHost: [],
+    noHost: [],
+    originKeys: server.originKeys ?? [],
+  };
   for (const declared of server.sites.toReversed()) {
     const site = yield* planSite(declared, planMount);
     for (const host of site.hosts) append(plan.byHost, host, site);
@@ -80,15 +88,6 @@ function* planServer(server: Server, planMount: (mount: Mount) => MountPlan): St
   }
   plan.anyHost.reverse();
   return plan;
-}
-
-function secretFilesOf({ servers, rootDirectory }: Config): Set<string> {
-  const sites = servers.flatMap((server) => server.sites);
-  const keys = [...servers, ...sites].map((holder) => holder.certificateKey || holder.certificate);
-  // Keys are read before a chroot, and go by another path inside it.
-  const jailed = keys.map((key) => key && rootDirectory && relativeTo(rootDirectory, key)?.replace(/^/, '/'));
-  const passwords = sites.flatMap((site) => site.mounts.map((mount) => mount.userFile));
-  return new Set([...keys, ...jailed, ...passwords].flatMap((path) => path || []));
 }
 
 const plans = new WeakMap<Config, Plan>();
@@ -103,14 +102,15 @@ export function* planInSteps(config: Config): Steps<Plan> {
         number: count++,
         alias: mount.alias,
         policy: withDefaults(DEFAULT_POLICY, mount),
+        isEncoded: hasEncodedPaths(mount),
         sources: mount.sources ?? {},
       }),
   );
   const servers: ServerPlan[] = [];
   for (const server of config.servers) servers.push(yield* planServer(server, planMount));
   const settings = settingsOf(config);
-  const throttles = settings.throttles.map((throttle) => compileTreePattern(throttle.pattern));
-  const plan = plans.get(config) ?? { config, settings, servers, throttles, secretFiles: secretFilesOf(config) };
+  const throttles = settings.throttles.map((throttle) => inEitherEncoding(compileTreePattern, throttle.pattern));
+  const plan = plans.get(config) ?? { config, settings, servers, throttles };
   plans.set(config, plan);
   return plan;
 }

@@ -1,6 +1,7 @@
 import type { Config, Policy } from '../config/model.ts';
 import { childOf, relativeTo } from '../text/paths.ts';
 import { checkAddress, checkRealm } from './access/client-rules.ts';
+import { asOnDisk } from './access/encoded-mounts.ts';
 import { hasHiddenSegment } from './access/file-rules.ts';
 import { type Action, type Decision, type DenyAction, deny } from './action.ts';
 import { checkAskedPath } from './asked-path.ts';
@@ -38,7 +39,7 @@ function findSite(visit: Visit): DenyAction | undefined {
 function* findMount(visit: Visit): Asking<MountPlan | undefined> {
   const { path } = visit;
   for (let found = selectMount(visit, path); found; found = selectMount(visit, path, found.rank)) {
-    const { mount } = found;
+    const mount = found.mount.isEncoded ? yield* asOnDisk(visit, found.mount) : found.mount;
     const { locations, policy } = mount;
     const turn = locations.length > 1 ? yield* ask({ kind: 'turn', rotation: mount.number }) : 0;
     let location = visit.expand(mount.redirectTo || (locations[turn % locations.length] ?? ''), policy);

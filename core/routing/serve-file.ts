@@ -1,9 +1,8 @@
 import type { Handler } from '../config/model.ts';
 import { latin1 } from '../text/names.ts';
 import { nameOf, parentOf, relativeTo } from '../text/paths.ts';
-import { checkDirectoryPassword, checkReferer } from './access/client-rules.ts';
-import { checkFile, checkSendable, hasScriptSuffix, matchesScriptPattern, WORLD_EXECUTE } from './access/file-rules.ts';
-import { checkOtherUrls, mayHaveOtherUrls } from './access/other-urls.ts';
+import { admit } from './access/admit.ts';
+import { checkSendable, hasScriptSuffix, matchesScriptPattern, WORLD_EXECUTE } from './access/file-rules.ts';
 import { type Decision, type DenyAction, deny, type FastCgiAction, fileAction, type ScriptAction } from './action.ts';
 import { negotiateCoding } from './negotiate.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
@@ -21,20 +20,7 @@ export interface Found {
   role: 'named' | 'index' | 'packed';
 }
 
-/** Everything that stands between a request and a file or folder. Gives its real path, or the refusal. */
-export function* admit(visit: Visit, path: string, info: FileInfo): Asking<string | DenyAction> {
-  const { policy } = visit;
-  const follow = policy.checkLinks && info.kind !== 'denied';
-  const real = follow ? yield* ask({ kind: 'resolve', path }) : path;
-  if (real === undefined) return deny(404, `${path} does not exist`);
-  let refusal = checkFile(visit, path, real, info);
-  if (refusal) return refusal;
-  if (mayHaveOtherUrls(visit, path, real, info)) refusal = yield* checkOtherUrls(visit, path, real, info);
-  if (policy.directoryUserFile || policy.globalUserFile) {
-    refusal ??= yield* checkDirectoryPassword(visit, info.kind === 'directory' ? real : parentOf(real));
-  }
-  return refusal ?? checkReferer(visit, real) ?? real;
-}
+export { admit };
 
 export function scriptAction(
   path: string,

@@ -4,6 +4,7 @@ import { percentDecode } from '../text/escape.ts';
 import { cleanHost } from '../text/hosts.ts';
 import { type DenyAction, deny } from './action.ts';
 import { isKnownMethod } from './methods.ts';
+import { isOriginSecret, ORIGIN_SECRET_HEADER } from './origin-key.ts';
 import type { Visit } from './visit.ts';
 
 const ABSOLUTE_TARGET = /^https?:\/\/([^/?]*)(.*)$/is;
@@ -17,7 +18,7 @@ function lastOf(list: string | undefined): string | undefined {
 function believeProxy(visit: Visit): boolean {
   const trusted = (address: string): boolean =>
     visit.plan.settings.trustedProxies.some((network) => inNetwork(address, network));
-  if (!trusted(visit.request.remoteAddress)) return false;
+  if (!visit.fromEdge && !trusted(visit.request.remoteAddress)) return false;
   for (const entry of visit.header('x-forwarded-for')?.split(',').reverse() ?? []) {
     const bare = entry.trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2');
     visit.forwardedFor = normalAddress(bare) ?? 'unknown';
@@ -39,7 +40,10 @@ export function readTarget(visit: Visit): DenyAction | undefined {
   const { settings } = visit.plan;
   let { target } = visit.request;
   let authority = visit.header('host');
-  const proxied = settings.trustedProxies.length > 0 && believeProxy(visit);
+  const keys = visit.plan.servers[visit.request.server]?.originKeys;
+  const needsSecret = keys !== undefined && keys.length > 0;
+  visit.fromEdge = needsSecret && isOriginSecret(visit.header(ORIGIN_SECRET_HEADER), keys);
+  visit.proxied = (visit.fromEdge || settings.trustedProxies.length > 0) && believeProxy(visit);
   const absolute = target[0] === '/' ? null : ABSOLUTE_TARGET.exec(target);
   if (absolute) target = absolute[2]?.[0] === '/' ? absolute[2] : `/${absolute[2]}`;
   const mark = target.indexOf('?');
@@ -47,6 +51,7 @@ export function readTarget(visit: Visit): DenyAction | undefined {
   if (mark >= 0) visit.rawQuery = target.slice(mark + 1);
   visit.query = visit.rawQuery;
 
+  if (needsSecret && !visit.fromEdge) return deny(403, 'the request lacks a secret of OriginKeys');
   if (target.length > settings.maxUrlLength) return deny(414, 'the URL is longer than MaxURLLength');
   if (!isKnownMethod(visit.request.method)) return deny(501, 'an unknown method');
   if (settings.lenientRequests) {
@@ -58,7 +63,7 @@ export function readTarget(visit: Visit): DenyAction | undefined {
     if (authority && !cleanHost(authority)) return deny(400, 'not a host name');
     authority = absolute[1];
   }
-  if (proxied) authority = lastOf(visit.header('x-forwarded-host')) ?? authority;
+  if (visit.proxied) authority = lastOf(visit.header('x-forwarded-host')) ?? authority;
   if (authority !== undefined) {
     const host = cleanHost(authority);
     if (host === undefined) return deny(400, 'not a host name');

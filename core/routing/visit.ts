@@ -27,6 +27,9 @@ export class Visit {
   readonly trace: Trace | undefined;
   /** The client's address by the word of a trusted proxy. */
   forwardedFor: string | undefined = undefined;
+  /** The peer is a trusted proxy, by its address or because it knows a secret of OriginKeys. */
+  proxied = false;
+  fromEdge = false;
   secure: boolean;
   /** Lower case, without a port; empty if the client named none. */
   host = '';
