@@ -31,10 +31,30 @@ export interface ThrottleUse extends Throttle {
   senders: number;
 }
 
+/** One host under AutoCertificate. Times are milliseconds since 1970. */
+export interface CertificateStatus {
+  host: string;
+  /** Undefined until it has a certificate. */
+  expires: number | undefined;
+  /** When it will next be ordered. */
+  nextAttempt: number | undefined;
+  /** Failed attempts in a row, and the cause of the last. */
+  failures: number;
+  reason: string;
+}
+
 /** What a daemon has done since it started, summed over its processes. */
 export interface Statistics extends Counters {
   uptimeSeconds: number;
   /** Replies by status code. */
   statuses: Record<string, number>;
   throttles: ThrottleUse[];
+  /** Connections closed under ClientConnections. */
+  refusedConnections?: number;
+  /** The same in every process. */
+  certificates?: CertificateStatus[];
+}
+
+export function formatMoment(time: number): string {
+  return `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 }

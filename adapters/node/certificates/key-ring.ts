@@ -1,8 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
-import type { Config, Server } from '../../../core/config/model.ts';
+import type { Config } from '../../../core/config/model.ts';
 import { decodeText } from '../../../core/text/decode.ts';
 import { describeError } from '../support/errors.ts';
+
+export { isSecure } from './hosts.ts';
 
 /** The PEM text of each certificate and key file, by its path. */
 export type KeyRing = Record<string, string>;
@@ -11,10 +13,6 @@ export type KeyRing = Record<string, string>;
 export const SELF_SIGNED = 'self-signed';
 const SELF_SIGNED_DAYS = 90;
 const DAY = 24 * 60 * 60 * 1000;
-
-export function isSecure(server: Server): boolean {
-  return Boolean(server.certificate || server.selfSigned || server.sites.some((site) => site.certificate));
-}
 
 export function keyFilesOf(config: Config): string[] {
   const pairs = config.servers.flatMap((server) => [server, ...server.sites]);
