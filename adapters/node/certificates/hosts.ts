@@ -1,5 +1,6 @@
 import { DEFAULT_SETTINGS } from '../../../core/config/defaults.ts';
 import type { Config, Server, Site } from '../../../core/config/model.ts';
+import { usesTls } from '../../../core/config/relations.ts';
 import { memoByIdentity } from '../../../core/text/memo.ts';
 
 // Which hosts of a config get an automatic certificate, and how the authority can reach them.
@@ -16,11 +17,6 @@ export type ChallengeType = 'http-01' | 'tls-alpn-01';
 
 export function usesAcme(config: Config): boolean {
   return config.servers.some((server) => server.autoCertificate);
-}
-
-export function isSecure(server: Server): boolean {
-  const { certificate, selfSigned, autoCertificate, sites } = server;
-  return Boolean(certificate || selfSigned || autoCertificate || sites.some((site) => site.certificate));
 }
 
 /** Why no certificate is ordered for this host. A name without a fault is also safe as a file's name. */
@@ -46,7 +42,7 @@ function portsOf(servers: Server[]): number[] {
 
 /** The challenges that this config can answer, the likeliest to reach it first. */
 export function challengeTypes({ servers }: Config): ChallengeType[] {
-  const plain = portsOf(servers.filter((server) => !isSecure(server)));
+  const plain = portsOf(servers.filter((server) => !usesTls(server)));
   const secure = portsOf(servers.filter((server) => server.autoCertificate));
   if (plain.length === 0) return ['tls-alpn-01'];
   const prefersTls = !plain.includes(HTTP_PORT) && secure.includes(HTTPS_PORT);
@@ -74,7 +70,7 @@ export function certificateWarnings(config: Config): CertificateWarning[] {
   const automatic = config.servers.filter((server) => server.autoCertificate);
   if (automatic.length === 0) return [];
   const warnings = automatic.flatMap(sitesInNeed).flatMap((site) => siteWarnings(site, config));
-  const plain = config.servers.filter((server) => !isSecure(server));
+  const plain = config.servers.filter((server) => !usesTls(server));
   if (!portsOf(plain).includes(HTTP_PORT) && !portsOf(automatic).includes(HTTPS_PORT)) {
     const message = 'AutoCertificate needs port 80 or 443, or one of them forwarded here: authorities try no other';
     warnings.push({ message, source: automatic[0]?.sources?.autoCertificate });

@@ -2,9 +2,10 @@ import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import type { Config } from '../../../core/config/model.ts';
 import { decodeText } from '../../../core/text/decode.ts';
+import { diskPath, existingSpelling } from '../../../storage/disk-facts.ts';
 import { describeError } from '../support/errors.ts';
 
-export { isSecure } from './hosts.ts';
+export { usesTls as isSecure } from '../../../core/config/relations.ts';
 
 /** The PEM text of each certificate and key file, by its path. */
 export type KeyRing = Record<string, string>;
@@ -24,7 +25,7 @@ export function keyFilesOf(config: Config): string[] {
 export function readKeys(config: Config): KeyRing {
   const read = (path: string): string => {
     try {
-      return decodeText(readFileSync(path));
+      return decodeText(readFileSync(diskPath(existingSpelling(path))));
     } catch (error) {
       throw new Error(`cannot read the certificate or key ${path}: ${describeError(error)}`);
     }

@@ -14,7 +14,7 @@ import {
 import { dirname, join } from 'node:path';
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config } from '../../../core/config/model.ts';
-import { errorCode } from '../../../storage/disk-facts.ts';
+import { diskPath, errorCode } from '../../../storage/disk-facts.ts';
 import { describeError } from '../support/errors.ts';
 import { actingAs, canRedirect, type Owner, onlyUser } from '../system/trust.ts';
 import { automaticHosts } from './hosts.ts';
@@ -56,7 +56,7 @@ function isRecord({ certificate, backoff }: HostRecord): boolean {
 
 function syncFolder(folder: string): void {
   if (process.platform === 'win32') return;
-  const descriptor = openSync(folder, 'r');
+  const descriptor = openSync(diskPath(folder), 'r');
   try {
     fsyncSync(descriptor);
   } finally {
@@ -67,16 +67,16 @@ function syncFolder(folder: string): void {
 /** A kill or a power cut at any point leaves the old file or the new one. */
 function replaceFile(path: string, text: string): void {
   const draft = `${path}.new`;
-  mkdirSync(dirname(path), { recursive: true, mode: PRIVATE_FOLDER });
-  rmSync(draft, { force: true });
-  const descriptor = openSync(draft, 'wx', PRIVATE_FILE);
+  mkdirSync(diskPath(dirname(path)), { recursive: true, mode: PRIVATE_FOLDER });
+  rmSync(diskPath(draft), { force: true });
+  const descriptor = openSync(diskPath(draft), 'wx', PRIVATE_FILE);
   try {
     writeFileSync(descriptor, text);
     fsyncSync(descriptor);
   } finally {
     closeSync(descriptor);
   }
-  renameSync(draft, path);
+  renameSync(diskPath(draft), diskPath(path));
   syncFolder(dirname(path));
 }
 
@@ -86,8 +86,8 @@ function readFile<Content>(
   isWhole: (content: Content) => boolean,
   warnings: string[],
 ): Content | undefined {
-  if (!statSync(path, { throwIfNoEntry: false })) return undefined;
-  const text = readFileSync(path, 'utf8');
+  if (!statSync(diskPath(path), { throwIfNoEntry: false })) return undefined;
+  const text = readFileSync(diskPath(path), 'utf8');
   let version: unknown;
   try {
     const { version: found, ...content } = JSON.parse(text);
@@ -99,14 +99,14 @@ function readFile<Content>(
   if (typeof version === 'number' && version > FORMAT_VERSION) {
     throw new Error(`${path} has format version ${version}, and this release reads ${FORMAT_VERSION}`);
   }
-  renameSync(path, `${path}.damaged`);
+  renameSync(diskPath(path), diskPath(`${path}.damaged`));
   warnings.push(`${path} is damaged; it has been renamed to ${path}.damaged and will be made anew`);
   return undefined;
 }
 
 /** Whether `user` owns the nearest part of `path` that exists, or can put something else in its place. */
 function isOpenTo(user: Owner, path: string): boolean {
-  const stats = statSync(path, { throwIfNoEntry: false });
+  const stats = statSync(diskPath(path), { throwIfNoEntry: false });
   return stats ? stats.uid === user.uid || canRedirect(onlyUser(user), path) : isOpenTo(user, dirname(path));
 }
 
@@ -131,10 +131,10 @@ export class CertificateStorage {
     return this.#inFolder('use', () => {
       const warnings: string[] = [];
       const hosts = join(this.#folder, 'hosts');
-      mkdirSync(hosts, { recursive: true, mode: PRIVATE_FOLDER });
+      mkdirSync(diskPath(hosts), { recursive: true, mode: PRIVATE_FOLDER });
       const account = readFile(join(this.#folder, 'account.json'), isAccount, warnings);
       const changes: Change[] = account ? [{ kind: 'account', account }] : [];
-      for (const entry of readdirSync(hosts, { withFileTypes: true })) {
+      for (const entry of readdirSync(diskPath(hosts), { withFileTypes: true })) {
         const record = entry.isDirectory() && readFile(join(hosts, entry.name, 'record.json'), isRecord, warnings);
         if (record) changes.push({ kind: 'record', host: entry.name, record });
       }

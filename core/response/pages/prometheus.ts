@@ -1,4 +1,4 @@
-import type { Counters, Statistics, ThrottleUse } from '../statistics.ts';
+import type { CertificateStatus, Counters, Statistics, ThrottleUse } from '../statistics.ts';
 
 type Sample = [labels: string, value: number];
 
@@ -28,7 +28,25 @@ const THROTTLE_METRICS: [name: string, figure: Exclude<keyof ThrottleUse, 'patte
   ['throttle_senders', 'senders', 'Replies being sent under a throttle.'],
 ];
 
+const CERTIFICATE_METRICS: [name: string, value: (status: CertificateStatus) => number, help: string][] = [
+  [
+    'certificate_expiry_timestamp_seconds',
+    ({ expires }) => inSeconds(expires),
+    'When a certificate expires; 0 without one.',
+  ],
+  [
+    'certificate_renewal_timestamp_seconds',
+    ({ nextAttempt }) => inSeconds(nextAttempt),
+    'When it will next be ordered.',
+  ],
+  ['certificate_failures', ({ failures }) => failures, 'Attempts to get it that have failed in a row.'],
+];
+
 const STATES = ['reading', 'writing', 'idle'] as const;
+
+function inSeconds(time = 0): number {
+  return Math.floor(time / 1000);
+}
 
 function family(name: string, help: string, samples: Sample[]): string {
   const lines = samples.map(([labels, value]) => `anyhttpd_${name}${labels && `{${labels}}`} ${value}\n`);
@@ -41,6 +59,17 @@ function throttleLabels({ pattern }: ThrottleUse, index: number): string {
   return `index="${index}",pattern="${pattern.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
 }
 
+function certificateFamilies(certificates: CertificateStatus[] = []): string[] {
+  if (certificates.length === 0) return [];
+  return CERTIFICATE_METRICS.map(([name, value, help]) =>
+    family(
+      name,
+      help,
+      certificates.map((status) => [`host="${status.host}"`, value(status)]),
+    ),
+  );
+}
+
 /** The text exposition format, version 0.0.4. */
 export function prometheusText(statistics: Statistics): string {
   const states = STATES.map((state): Sample => [`state="${state}"`, statistics[state]]);
@@ -48,6 +77,9 @@ export function prometheusText(statistics: Statistics): string {
   return [
     ...METRICS.map(([name, figure, help]) => family(name, help, [['', statistics[figure]]])),
     family('connections', 'Open connections, by what they are doing.', states),
+    family('refused_connections_total', 'Connections closed under ClientConnections.', [
+      ['', statistics.refusedConnections ?? 0],
+    ]),
     family('responses_total', 'Replies, by status code.', statuses),
     ...THROTTLE_METRICS.map(([name, figure, help]) =>
       family(
@@ -56,5 +88,6 @@ export function prometheusText(statistics: Statistics): string {
         statistics.throttles.map((throttle, index) => [throttleLabels(throttle, index), throttle[figure]]),
       ),
     ),
+    ...certificateFamilies(statistics.certificates),
   ].join('');
 }

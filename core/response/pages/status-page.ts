@@ -1,4 +1,4 @@
-import type { Statistics, ThrottleUse } from '../statistics.ts';
+import { type CertificateStatus, formatMoment, type Statistics, type ThrottleUse } from '../statistics.ts';
 import { openConnections } from './dump.ts';
 import { formatBytes, formatCount, pageStart, shown, TABLE_STYLE } from './layout.ts';
 
@@ -34,6 +34,7 @@ function figuresOf(statistics: Statistics): Record<string, Figure[]> {
       ['Idle', statistics.idle],
       ['Peak', statistics.peakConnections],
       ['Limit', statistics.maxConnections],
+      ['Refused', statistics.refusedConnections ?? 0],
     ],
     Requests: [
       ['Total', statistics.requests],
@@ -68,6 +69,16 @@ function throttleRows(throttles: ThrottleUse[]): string[] {
   return ['<tr><th>Pattern<th>Rate<th>Limit<th>Senders\n', ...rows];
 }
 
+function certificateRows(certificates: CertificateStatus[] = []): string[] {
+  if (certificates.length === 0) return [];
+  const moment = (time: number | undefined): string => (time ? formatMoment(time) : '–');
+  const rows = certificates.map(({ host, expires, nextAttempt, failures, reason }) => {
+    const cause = reason && `<tr><td colspan="4"><small>${shown(reason)}</small>\n`;
+    return row([host, moment(expires), moment(nextAttempt), failures]) + cause;
+  });
+  return ['<tr><th>Host<th>Expires<th>Next order<th>Failures\n', ...rows];
+}
+
 export function statusHtml(statistics: Statistics): string {
   const { uptimeSeconds, processes, throttles } = statistics;
   const sections = Object.entries(figuresOf(statistics)).map(([title, figures]) => section(title, figures.map(row)));
@@ -75,6 +86,7 @@ export function statusHtml(statistics: Statistics): string {
     `${pageStart('Server status', STYLE)}<h1>Server status</h1>\n` +
     `<p><small>Uptime ${formatDuration(uptimeSeconds)} · ${processes} ${processes === 1 ? 'process' : 'processes'} · ` +
     '<a href="?format=prometheus">Prometheus</a></small></p>\n' +
-    `<main>\n${sections.join('')}</main>\n${section('Throttles', throttleRows(throttles))}`
+    `<main>\n${sections.join('')}</main>\n${section('Throttles', throttleRows(throttles))}` +
+    section('Certificates', certificateRows(statistics.certificates))
   );
 }
