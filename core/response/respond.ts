@@ -21,7 +21,7 @@ function replyFor(visit: Visit, decision: Decision, now: number): Reply {
     case 'file':
       return fileReply(visit, decision, now);
     case 'deny':
-      return errorReply(visit, decision.status, now, decision.explanation, retryHeaders(decision));
+      return errorReply(visit, decision.status, now, decision.explanation, retryHeaders(decision), decision.hints);
     case 'redirect':
       return redirectReply(visit, decision.status, decision.location, now);
     case 'listing':

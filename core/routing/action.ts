@@ -1,3 +1,4 @@
+import type { Hints } from './not-found.ts';
 import type { DirectoryEntry, FileInfo } from './questions.ts';
 import type { Visit } from './visit.ts';
 
@@ -67,6 +68,8 @@ export interface DenyAction {
   explanation?: string;
   /** Seconds, for a 429 or 503. */
   retryAfter?: number;
+  /** For the page of a 404, under NotFoundHints. */
+  hints?: Hints;
 }
 
 export type Decision =

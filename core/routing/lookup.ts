@@ -20,8 +20,10 @@ function below(location: string, rest: string): string {
 /** Other files that may stand for a missing one. */
 function* findSubstitute(visit: Visit, path: string): Asking<Found | undefined> {
   const candidates: [string, Found['role']][] = [];
-  if (visit.policy.cleanUrls) candidates.push([`${path}.html`, 'named']);
-  if (visit.policy.gunzip) candidates.push([`${path}.gz`, 'packed']);
+  const { cleanUrls, gunzip, passGzip } = visit.policy;
+  if (cleanUrls) candidates.push([`${path}.html`, 'named']);
+  if (gunzip) candidates.push([`${path}.gz`, 'packed']);
+  if (cleanUrls && gunzip && passGzip) candidates.push([`${path}.html.gz`, 'packed']);
   if (candidates.length === 0) return undefined;
   const found = yield* ask({ kind: 'statFiles', paths: candidates.map(([candidate]) => candidate) });
   for (const [index, [candidate, role]] of candidates.entries()) {

@@ -4,7 +4,7 @@ import { nameOf, parentOf, relativeTo } from '../text/paths.ts';
 import { admit } from './access/admit.ts';
 import { checkSendable, hasScriptSuffix, matchesScriptPattern, WORLD_EXECUTE } from './access/file-rules.ts';
 import { type Decision, type DenyAction, deny, type FastCgiAction, fileAction, type ScriptAction } from './action.ts';
-import { negotiateCoding } from './negotiate.ts';
+import { negotiate, negotiates } from './negotiate.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
 import { isRulesFile } from './site-rule-files.ts';
 import { serveSpecial } from './specials.ts';
@@ -113,7 +113,7 @@ export function* serveFile(visit: Visit, found: Found): Asking<Decision> {
   if (!visit.isRead) return deny(405, `${visit.request.method} on a file`);
   if (special) return yield* serveSpecial(visit, special, real, info);
   const file = fileAction(real, info, type, coding);
-  if (found.role === 'packed') file.gunzip = true;
-  else if (policy.precompressed || policy.compress) yield* negotiateCoding(visit, file);
+  file.gunzip = found.role === 'packed';
+  if (negotiates(policy)) yield* negotiate(visit, file);
   return file;
 }
