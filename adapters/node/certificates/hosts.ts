@@ -19,6 +19,10 @@ export function usesAcme(config: Config): boolean {
   return config.servers.some((server) => server.autoCertificate);
 }
 
+export function isSecure(server: Server): boolean {
+  return usesTls(server) || server.sites.some((site) => site.certificate);
+}
+
 /** Why no certificate is ordered for this host. A name without a fault is also safe as a file's name. */
 function faultOf(host: string, { acmeDirectory = DEFAULT_SETTINGS.acmeDirectory }: Config): string | undefined {
   if (host.startsWith('[') || /^[\d.]+$/.test(host)) return 'it is an address, not a name';
@@ -42,7 +46,7 @@ function portsOf(servers: Server[]): number[] {
 
 /** The challenges that this config can answer, the likeliest to reach it first. */
 export function challengeTypes({ servers }: Config): ChallengeType[] {
-  const plain = portsOf(servers.filter((server) => !usesTls(server)));
+  const plain = portsOf(servers.filter((server) => !isSecure(server)));
   const secure = portsOf(servers.filter((server) => server.autoCertificate));
   if (plain.length === 0) return ['tls-alpn-01'];
   const prefersTls = !plain.includes(HTTP_PORT) && secure.includes(HTTPS_PORT);
@@ -70,7 +74,7 @@ export function certificateWarnings(config: Config): CertificateWarning[] {
   const automatic = config.servers.filter((server) => server.autoCertificate);
   if (automatic.length === 0) return [];
   const warnings = automatic.flatMap(sitesInNeed).flatMap((site) => siteWarnings(site, config));
-  const plain = config.servers.filter((server) => !usesTls(server));
+  const plain = config.servers.filter((server) => !isSecure(server));
   if (!portsOf(plain).includes(HTTP_PORT) && !portsOf(automatic).includes(HTTPS_PORT)) {
     const message = 'AutoCertificate needs port 80 or 443, or one of them forwarded here: authorities try no other';
     warnings.push({ message, source: automatic[0]?.sources?.autoCertificate });

@@ -5,7 +5,7 @@ import { decodeText } from '../../../core/text/decode.ts';
 import { diskPath, existingSpelling } from '../../../storage/disk-facts.ts';
 import { describeError } from '../support/errors.ts';
 
-export { usesTls as isSecure } from '../../../core/config/relations.ts';
+export { isSecure } from './hosts.ts';
 
 /** The PEM text of each certificate and key file, by its path. */
 export type KeyRing = Record<string, string>;
