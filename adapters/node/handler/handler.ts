@@ -8,12 +8,14 @@ import type { Plan } from '../../../core/routing/plan.ts';
 import type { Request } from '../../../core/routing/request.ts';
 import { Visit } from '../../../core/routing/visit.ts';
 import { messageOf } from '../../../storage/storage.ts';
+import type { AutomaticCertificates } from '../certificates/automatic.ts';
 import type { Scripts } from '../cgi/scripts.ts';
 import type { Exchange } from '../exchange/exchange.ts';
 import { contentLengthOf, type ResponseWriter } from '../exchange/response-writer.ts';
 import type { Logs } from '../logs/logs.ts';
 import { now } from '../support/clock.ts';
 import { CLIENT_GONE, Refusal } from '../support/errors.ts';
+import { answerChallenge } from './acme-challenge.ts';
 import { EventStreams } from './event-streams.ts';
 import { inMemory, type Prepared, prepare, refusalFor, refuse } from './prepare.ts';
 import type { Resolver } from './resolver.ts';
@@ -26,10 +28,11 @@ export interface Provisions {
   resolver: Resolver;
   logs: Logs;
   scripts: Scripts;
+  certificates?: AutomaticCertificates | undefined;
   statistics(): Promise<Statistics>;
 }
 
-/** Carries out requests for both lanes. */
+/** Carries out requests for every protocol. */
 export class Handler {
   resolver: Resolver;
   throttles = new Throttles([], 1);
@@ -51,15 +54,21 @@ export class Handler {
     this.#logs = provisions.logs;
   }
 
+  get isTracing(): boolean {
+    return this.#logs.trace !== undefined;
+  }
+
   visit(request: Request, plan: Plan): Visit {
     return new Visit(request, plan, this.#logs.trace);
   }
 
   prepare(visit: Visit, time: number): Prepared | Promise<Prepared> {
-    return prepare(this.resolver, visit, time);
+    const { certificates } = this.#provisions;
+    const challenge = certificates?.challenges.size ? answerChallenge(certificates, visit) : undefined;
+    return challenge ?? prepare(this.resolver, visit, time);
   }
 
-  /** For a reply that a lane has written itself, in one piece. */
+  /** For a reply that a protocol has written itself, in one piece. */
   sentAtOnce(
     prepared: Prepared,
     reply: Reply,
