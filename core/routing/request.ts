@@ -17,4 +17,6 @@ export interface Request {
   secure: boolean;
   /** Which of the config's servers took the request. */
   server: number;
+  /** The path that another program serves the site under, percent-encoded. It is no part of `target`. */
+  mountPath?: string;
 }

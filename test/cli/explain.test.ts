@@ -17,6 +17,17 @@ Server { Port 8080 Virtual { Host site.test
   Control { Alias /private Location ./www Realm Staff UserFile ./users }
   Control { Alias /bucket Location s3://files } } }
 `,
+  'www/app.php': '',
+  'www/_redirects': '/broken\n/old/* /:splat 200\n',
+  'www/_headers': '/old/*\n  X-Old: yes\n',
+  'apps.conf': `Control { Types { text/html { .html } } } Server { Virtual { AnyHost
+  Control { Alias / Location ./www FastCGI { 127.0.0.1:9000 { .php } } FastCGIRoot /srv FrontController /app.php
+    Rewrite { "^/a$" "/b"
+      "^/m/(.*)$" "/app.php?m=$1" }
+    Redirect { "^/r$" "/s" } }
+  Control { Alias /api Proxy http://127.0.0.1:3000 StripAlias On }
+  Control { Alias /site Location ./www SiteRules netlify } } }
+`,
   'thttpd.conf': `dir=${cwd}\nchroot\ndata_dir=www\ncgipat=**.cgi\n`,
   'boa.conf': `MimeTypes /dev/null\nDocumentRoot ${cwd}/www\nRedirect /old http://new.test\n`,
   'hydra.conf': `Threads 2\nMimeTypes /dev/null\nDocumentRoot ${cwd}/www\nScriptAlias /bin/ ${cwd}/www/\n`,
@@ -41,6 +52,17 @@ it.each([
   ['native.conf site.test/private/index.html -u ann:secret', /200 OK/],
   ['native.conf /index.html -H Host:site.test -X post', /405 Method/],
   ['native.conf site.test/../x', /dot segment/],
+  [
+    'apps.conf /m/x?y',
+    /matches \/m\/x {2}\[apps\.conf:4:.*rewritten to \/app\.php\?m=x&y.*FILENAME=\/srv\/app\.php.*STRING=m=x&y/s,
+  ],
+  ['apps.conf /a -X PUT', /rewritten to \/b\n.*front controller @\/www\/app\.php.*at 127\.0\.0\.1:9000 run/s],
+  ['apps.conf /r', /Redirect pattern \^\/r\$ matches \/r {2}\[apps\.conf:5:.*302 Found/s],
+  [
+    'apps.conf /api/x%2Fy',
+    /\/api is taken off.*Action: pass the request to http:\/\/127\.0\.0\.1:3000\n {2}GET \/x%2Fy/s,
+  ],
+  ['apps.conf /site/old/index.html', /_headers:1\].*_redirects:1: expected.*_redirects:2\].*200 OK.*X-Old: yes/s],
   ['thttpd.conf /alias.html', /inside @.*Action: send \/www\/alias\.html.*Length: 4\n/s],
   ['thttpd.conf /run.cgi/more', /\[thttpd\.conf:4:.*Action: run \/www\/run\.cgi\n.*PATH_INFO=\/more/s],
   ['boa.conf /old/x', /\[boa\.conf:3:.*Action: redirect to http:\/\/new\.test\/x/s],
