@@ -1,0 +1,48 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished } from 'vitest';
+import { freePort } from '../support/client.ts';
+import { makeTree } from '../support/files.ts';
+import { itNeeds } from '../support/needs.ts';
+import { textScript } from '../support/site.ts';
+import { follow } from './follow.ts';
+
+const SLOW = 120_000;
+
+async function freePorts(...written) {
+  return Object.fromEntries(await Promise.all(written.map(async (port) => [port, await freePort()])));
+}
+
+itNeeds('root', 'curl', 'start-stop-daemon')(
+  'replaces Boa, and goes back',
+  async () => {
+    const root = makeTree({
+      'etc/init.d/boa': '#!/bin/sh\necho "$1" >> original.log\n',
+      'var/www/index.html': 'home',
+      'var/log/boa/': {},
+      'var/run/': {},
+      'srv/cgi-bin/status': textScript('echo all is well'),
+    });
+    const pidFile = join(root, 'var/run/boa.pid');
+    onTestFinished(() => {
+      const pid = existsSync(pidFile) && Number(readFileSync(pidFile, 'utf8'));
+      if (pid && existsSync(`/proc/${pid}`) && readFileSync(`/proc/${pid}/comm`, 'utf8') === 'boa\n') process.kill(pid);
+    });
+    // The guide's config has no Listen, and a test listens on loopback alone.
+    const swaps = { ...(await freePorts(80, 8081)), 'User www-data': 'Listen 127.0.0.1 User www-data', '0\\.0\\.0\\.0': '127.0.0.1' };
+    await follow('docs/guides/replace-a-server.md', root, { swaps });
+    expect(readFileSync(join(root, 'original.log'), 'utf8')).toBe('stop\nstart\n');
+    expect(readFileSync(join(root, 'var/log/boa/access_log'), 'utf8')).toMatch(/^[^\n]*"HEAD \/ HTTP\/1.1" 200[^\n]*\n$/);
+  },
+  SLOW,
+);
+
+itNeeds('curl')(
+  'comes from another dev server',
+  async () => {
+    const root = makeTree({ 'build/index.html': 'shell' });
+    const stays = /^anyhttpd -s/;
+    expect(await follow('docs/guides/from-other-dev-servers.md', root, { swaps: await freePorts(3000), stays })).toBeGreaterThan(5);
+  },
+  SLOW,
+);
