@@ -8,7 +8,7 @@ import type { Config } from '../core/config/model.ts';
 import { type Compiled, type CompileOptions, compile } from '../core/dialects/compile.ts';
 import { decodeConfig } from '../core/text/decode.ts';
 import { nameFromOctets } from '../core/text/names.ts';
-import { diskPath } from '../storage/disk-facts.ts';
+import { diskPath, existingSpelling } from '../storage/disk-facts.ts';
 import { onTrial } from './trial.ts';
 
 /** Where a config comes from. It is plain JSON, so that another process can read the config again. */
@@ -47,7 +47,7 @@ function readBounded(descriptor: number): Buffer {
 export function readConfigFile(path: string): Buffer {
   let descriptor: number | undefined;
   try {
-    descriptor = openSync(diskPath(path), 'r');
+    descriptor = openSync(diskPath(existingSpelling(path)), 'r');
     return readBounded(descriptor);
   } catch (error) {
     const reason = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1];

@@ -1,5 +1,8 @@
+import { mountsOf } from '../../core/config/canonical.ts';
+import { keywordOf } from '../../core/config/keywords.ts';
 import type { Config, Mount, Server } from '../../core/config/model.ts';
-import type { Warning } from './machine.ts';
+import { isAbsolute } from '../../core/text/paths.ts';
+import type { Warning } from './warning.ts';
 
 // Settings that are sound, but most likely do not do what their author meant.
 
@@ -18,9 +21,39 @@ function openToIpv6({ access = [], sources }: Mount): Warning[] {
   ];
 }
 
+const WAYS_TO_SERVE = [
+  'handlers',
+  'typesFile',
+  'builtinTypes',
+  'sourceAsText',
+  'scriptPattern',
+  'redirects',
+] as const satisfies (keyof Mount)[];
+
+function withoutTypes(mount: Mount): Warning[] {
+  if (!mount.locations?.some(isAbsolute) || WAYS_TO_SERVE.some((field) => mount[field])) return [];
+  const message = 'no file under this Alias has a media type, so each gets 404; add BuiltinTypes On';
+  return [{ source: mount.sources?.block, message }];
+}
+
+/** Switches that only change what another one does. */
+const DEPENDENT = [
+  ['passGzip', 'gunzip'],
+  ['detectCharset', 'charset'],
+  ['siteRulesOrigins', 'siteRules'],
+] as const satisfies [keyof Mount, keyof Mount][];
+
+function idleSettings(mounts: Mount[]): Warning[] {
+  return DEPENDENT.flatMap(([field, needed]) => {
+    const users = mounts.filter((mount) => mount[field]);
+    if (users.length === 0 || users.some((mount) => mount[needed])) return [];
+    const message = `${keywordOf(field)} has no effect without ${keywordOf(needed)}`;
+    return [{ source: users[0]?.sources?.[field], message }];
+  });
+}
+
 export function adviceOn(config: Config): Warning[] {
-  const mounts = new Set(config.servers.filter(takesIpv6).flatMap(({ sites }) => sites.flatMap((site) => site.mounts)));
-  const warnings = [...mounts].flatMap(openToIpv6);
-  // Many aliases inherit one rule.
-  return [...new Map(warnings.map((warning) => [`${warning.source} ${warning.message}`, warning])).values()];
+  const mounts = mountsOf(config);
+  const onIpv6 = mountsOf({ ...config, servers: config.servers.filter(takesIpv6) });
+  return [...onIpv6.flatMap(openToIpv6), ...mounts.flatMap(withoutTypes), ...idleSettings(mounts)];
 }

@@ -4,15 +4,11 @@ import { findGroup, findUser } from '../../adapters/node/system/users.ts';
 import { mountsOf } from '../../core/config/canonical.ts';
 import type { Config, Handler, KeyPair, Mount, Sourced } from '../../core/config/model.ts';
 import { memoByIdentity } from '../../core/text/memo.ts';
-import { isAbsolute, isBucketPath, parentOf, trimSlashes } from '../../core/text/paths.ts';
-import { diskPath } from '../../storage/disk-facts.ts';
+import { isAbsolute, isBucketPath, parentOf, relativeTo, trimSlashes } from '../../core/text/paths.ts';
+import { diskPath, existingSpelling } from '../../storage/disk-facts.ts';
+import type { Warning } from './warning.ts';
 
 // What a sound config needs and this machine lacks.
-
-export interface Warning {
-  source: string | undefined;
-  message: string;
-}
 
 const MOUNT_FILES = [
   'userFile',
@@ -22,6 +18,10 @@ const MOUNT_FILES = [
   'autoIndexCommand',
   'listingCommand',
 ] as const;
+
+function onDisk(path: string): string | Buffer {
+  return diskPath(existingSpelling(path));
+}
 
 /** The folder above the first part that changes from one request or hour to the next. */
 function fixedPart(path: string, placeholder: RegExp): string {
@@ -51,7 +51,7 @@ class Survey {
   path(node: Sourced, field: string, path: string | undefined, jail = ''): void {
     if (!path || !isAbsolute(path) || isBucketPath(path)) return;
     const whole = jail + path;
-    this.require(node, field, `${whole} does not exist`, () => existsSync(diskPath(whole)));
+    this.require(node, field, `${whole} does not exist`, () => existsSync(onDisk(whole)));
   }
 
   folderOf(node: Sourced, field: string, file: string | undefined, jail: string): void {
@@ -64,14 +64,15 @@ class Survey {
     const { certificate = '', certificateKey = '' } = node;
     this.path(node, 'certificate', certificate);
     this.path(node, 'certificateKey', certificateKey);
-    if (!existsSync(certificate) || !existsSync(certificateKey)) return;
+    const [cert, key] = [onDisk(certificate), onDisk(certificateKey)];
+    if (!existsSync(cert) || !existsSync(key)) return;
     this.require(
       node,
       'certificate',
       `${certificate} and ${certificateKey} are not a readable certificate and its key`,
       () => {
         try {
-          return Boolean(createSecureContext({ cert: readFileSync(certificate), key: readFileSync(certificateKey) }));
+          return Boolean(createSecureContext({ cert: readFileSync(cert), key: readFileSync(key) }));
         } catch {
           return false;
         }
@@ -79,22 +80,48 @@ class Survey {
     );
   }
 
+  socket(node: Sourced, field: string, address: string, jail: string): void {
+    if (!address.startsWith('unix:')) return;
+    const path = address.slice('unix:'.length);
+    const outside = jail !== '' && existsSync(onDisk(path));
+    const message = outside
+      ? `the socket ${path} lies outside the RootDirectory; have the application listen on ${jail}${path}`
+      : `there is no socket ${jail}${path}; is its application running?`;
+    this.require(node, field, message, () => existsSync(onDisk(jail + path)));
+  }
+
+  frontController(mount: Mount, location: string): void {
+    const { frontController, alias } = mount;
+    if (!frontController || !existsSync(onDisk(location))) return;
+    const names = [frontController, `/${relativeTo(alias, frontController) ?? frontController}`];
+    const exists = (): boolean => names.some((name) => existsSync(onDisk(location + name)));
+    this.require(mount, 'frontController', `${location} has no FrontController ${frontController}`, exists);
+  }
+
   mount(mount: Mount, jail: string): void {
     const fixed = (path: string): string => (mount.literalPaths ? path : fixedPart(path, /\*|\$address/));
     // Few sites have the folder behind an alias such as /~, and none needs it.
     const optional = mount.userDirectory || mount.alias.endsWith('~');
     for (const location of optional ? [] : (mount.locations ?? [])) {
-      if (isAbsolute(location)) this.path(mount, 'locations', fixed(location), jail);
+      if (!isAbsolute(location)) continue;
+      this.path(mount, 'locations', fixed(location), jail);
+      this.frontController(mount, jail + location);
     }
+    for (const upstream of mount.proxies ?? []) this.socket(mount, 'proxies', upstream, jail);
     for (const field of MOUNT_FILES) this.path(mount, field, fixed(mount[field] ?? ''), jail);
     for (const table of [mount.handlers, mount.typeHandlers]) {
       for (const program of table ? programsOf(table) : []) this.path(mount, 'external', program, jail);
+      for (const address of table ? applicationsOf(table) : []) this.socket(mount, 'handlers', address, jail);
     }
   }
 }
 
 const programsOf = memoByIdentity((handlers: Record<string, Handler>) =>
   Object.values(handlers).flatMap((handler) => ('external' in handler ? handler.external.trim().split(' ', 1) : [])),
+);
+
+const applicationsOf = memoByIdentity((handlers: Record<string, Handler>) =>
+  Object.values(handlers).flatMap((handler) => ('fastcgi' in handler ? handler.fastcgi : [])),
 );
 
 export async function lacksOf(config: Config): Promise<Warning[]> {

@@ -1,8 +1,7 @@
 import type { Dialect } from '../../core/config/context.ts';
 import { formatDiagnostic } from '../../core/config/diagnostics.ts';
 import { escapeControls } from '../../core/text/escape.ts';
-import { adviceOn } from '../check/advice.ts';
-import { lacksOf } from '../check/machine.ts';
+import { warningsOn } from '../check/survey.ts';
 import { command } from '../command.ts';
 import { compileSource, DIALECT_OPTION, sourceOfFile, warnOnStandardError, withMissingAs } from '../load-config.ts';
 
@@ -29,7 +28,7 @@ export async function run(words: string[]): Promise<void> {
   const source = sourceOfFile(parser.processedArgs[0], parser.opts().dialect);
   const { config, diagnostics, dialect } = compileSource(source);
   const faults = withMissingAs('warning', diagnostics).filter(({ severity }) => severity !== 'note');
-  const warnings = config ? [...adviceOn(config), ...(await lacksOf(config))] : [];
+  const warnings = config ? await warningsOn(config) : [];
   for (const fault of faults) warnOnStandardError(formatDiagnostic(fault));
   for (const warning of warnings) {
     warnOnStandardError(escapeControls(`${warning.source ?? source.file}: warning: ${warning.message}`));

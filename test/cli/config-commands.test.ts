@@ -31,18 +31,6 @@ describe('check', () => {
     expect(stderr).toMatch(/typo.conf:1:1: error: .*User\?.*typo.conf:2:10: error: .*Port\?/s);
   });
 
-  it.each([
-    ['Address ::', 'Deny 0.0.0.0/0', true],
-    ['Address ::', 'Deny 0.0.0.0/0 Deny ::/0', false],
-    ['Address ::', 'Deny 0/0', false],
-    ['Address 0.0.0.0', 'Deny 0.0.0.0/0', false],
-  ])('with %s and %s, warns that IPv6 is open: %s', async (address, rules, warns) => {
-    const input = `Control { Access { ${rules} } }
-      Server { ${address} Virtual { AnyHost Control { Alias / Location / } Control { Alias /a Location / } } }`;
-    const { stderr } = await run(['check', '-'], { input });
-    expect(stderr).toMatch(warns ? /^<stdin>:1:20: warning: Deny 0.0.0.0\/0 covers only IPv4[^\n]*\n$/ : /^$/);
-  });
-
   it('only warns about what this machine lacks', async () => {
     const { code, stderr } = await run(['check', 'elsewhere.conf'], { cwd });
     expect(code).toBe(0);

@@ -51,7 +51,9 @@ function startCommand(command, cwd, env) {
   child.stdout.setEncoding('utf8').on('data', (text) => {
     running.output += text;
   });
-  const ended = new Promise((resolve) => child.on('close', (code, signal) => resolve((running.code = code ?? signal))));
+  const ended = new Promise((resolve) => child.on('close', (code, signal) => resolve(code ?? signal))).then((code) => {
+    running.code = code;
+  });
   running.stop = () => {
     if (running.code === undefined) process.kill(-child.pid, 'SIGTERM');
     return ended;

@@ -29,10 +29,16 @@ itNeeds('root', 'curl', 'start-stop-daemon')(
       if (pid && existsSync(`/proc/${pid}`) && readFileSync(`/proc/${pid}/comm`, 'utf8') === 'boa\n') process.kill(pid);
     });
     // The guide's config has no Listen, and a test listens on loopback alone.
-    const swaps = { ...(await freePorts(80, 8081)), 'User www-data': 'Listen 127.0.0.1 User www-data', '0\\.0\\.0\\.0': '127.0.0.1' };
+    const swaps = {
+      ...(await freePorts(80, 8081)),
+      'User www-data': 'Listen 127.0.0.1 User www-data',
+      '0\\.0\\.0\\.0': '127.0.0.1',
+    };
     await follow('docs/guides/replace-a-server.md', root, { swaps });
     expect(readFileSync(join(root, 'original.log'), 'utf8')).toBe('stop\nstart\n');
-    expect(readFileSync(join(root, 'var/log/boa/access_log'), 'utf8')).toMatch(/^[^\n]*"HEAD \/ HTTP\/1.1" 200[^\n]*\n$/);
+    expect(readFileSync(join(root, 'var/log/boa/access_log'), 'utf8')).toMatch(
+      /^[^\n]*"HEAD \/ HTTP\/1.1" 200[^\n]*\n$/,
+    );
   },
   SLOW,
 );
@@ -42,7 +48,9 @@ itNeeds('curl')(
   async () => {
     const root = makeTree({ 'build/index.html': 'shell' });
     const stays = /^anyhttpd -s/;
-    expect(await follow('docs/guides/from-other-dev-servers.md', root, { swaps: await freePorts(3000), stays })).toBeGreaterThan(5);
+    expect(
+      await follow('docs/guides/from-other-dev-servers.md', root, { swaps: await freePorts(3000), stays }),
+    ).toBeGreaterThan(5);
   },
   SLOW,
 );

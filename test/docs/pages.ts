@@ -6,7 +6,9 @@ export const read = (path) => readFileSync(new URL(path, top), 'utf8');
 
 export const PAGES = [
   'README.md',
-  ...readdirSync(new URL('docs', top), { recursive: true }).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
+  ...readdirSync(new URL('docs', top), { recursive: true }).flatMap((name) =>
+    name.endsWith('.md') ? `docs/${name}` : [],
+  ),
 ];
 
 /** The fenced blocks of a page, in order. */
