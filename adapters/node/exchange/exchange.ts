@@ -15,7 +15,7 @@ export interface RequestBody {
 export interface Exchange {
   visit: Visit;
   started: number;
-  connection: Connection;
+  connection: Pick<Connection, 'tlsVariables'>;
   writer: ResponseWriter;
   body: RequestBody | undefined;
   headers(): Header[];

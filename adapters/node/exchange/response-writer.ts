@@ -16,6 +16,11 @@ export function contentLengthOf(headers: Header[]): number | undefined {
   return header && Number(header[1]);
 }
 
+/** Unlike a 204, a 205 must say that it is empty, or an HTTP/1 client waits for a body. */
+function withoutContent(headers: Header[]): Header[] {
+  return [...headers.filter(([name]) => name !== 'Content-Length'), ['Content-Length', '0']];
+}
+
 /** Where a reply goes. A write settles when its bytes may be reused, and fails with `CLIENT_GONE` once they cannot go. */
 export abstract class ResponseWriter {
   /** 0 until a head has been given. */
@@ -41,8 +46,8 @@ export abstract class ResponseWriter {
   begin(status: number, headers: Header[], phrase: string): void {
     this.status = status;
     this.contentLength = contentLengthOf(headers);
-    if (status === 204 || status === 304) this.takesBody = false;
-    this.setHead(headers, phrase);
+    if (status === 204 || status === 205 || status === 304) this.takesBody = false;
+    this.setHead(status === 205 ? withoutContent(headers) : headers, phrase);
   }
 
   /** Asks to write head and body as they are, and to close afterwards. */

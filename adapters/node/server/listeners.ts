@@ -1,52 +1,47 @@
-import type { Socket } from 'node:net';
-import type { TLSSocket } from 'node:tls';
 import { DEFAULT_SERVER, withDefaults } from '../../../core/config/defaults.ts';
 import type { Config, ServerSettings } from '../../../core/config/model.ts';
 import type { Plan } from '../../../core/routing/plan.ts';
+import type { IssuedCertificates } from '../certificates/issued.ts';
 import { isSecure, type KeyRing } from '../certificates/key-ring.ts';
 import type { Handler } from '../handler/handler.ts';
-import { ExpressLane, type HandOver } from '../protocols/express.ts';
-import { GeneralLane } from '../protocols/general.ts';
-import { Http2Protocol } from '../protocols/http2.ts';
-import { describeError, ignore } from '../support/errors.ts';
+import { ReplyCache } from '../handler/reply-cache.ts';
+import { describeError } from '../support/errors.ts';
 import { linux } from '../system/linux.ts';
-import type { Binding, Connection, Connections } from '../transport/connections.ts';
+import type { Connections } from '../transport/connections.ts';
 import { type Acceptor, endpointOf, type Listener } from '../transport/listener.ts';
-import { bindDescriptor, NativeListener } from '../transport/native-listener.ts';
+import { listenNatively } from '../transport/native-listener.ts';
 import { listenPortably } from '../transport/portable-listener.ts';
-import { SocketTransport } from '../transport/socket-transport.ts';
-import type { Transport } from '../transport/transport.ts';
-import { Handshaker, tlsVariables } from './tls.ts';
+import type { TcpTransport } from '../transport/transport.ts';
+import { mostConnections, mostWaiting } from './capacity.ts';
+import { admitClient, isTrustedProxy, type Setup, setUpConnection } from './connection-setup.ts';
+import { adoptTicketSecret, TICKET_SECRET } from './ticket-keys.ts';
+import { TlsServer } from './tls-server.ts';
+
+export { mostConnections };
 
 const ACCEPTS_A_TURN = 64;
-const OPEN_FILES = 7;
-/** Connections may take this share of the descriptors; files and scripts need the rest. */
-const CONNECTIONS_SHARE = 0.8;
 
 export function serverSettingsOf(config: Config): ServerSettings[] {
   return config.servers.map((server) => withDefaults(DEFAULT_SERVER, server));
 }
 
-export function mostConnections({ settings }: Plan): number {
-  const limit = new BigUint64Array(2);
-  if (linux?.prlimit(0, OPEN_FILES, null, limit) !== 0) return settings.numConnections;
-  return Math.min(settings.numConnections, Math.floor(Number(limit[0]) * CONNECTIONS_SHARE));
-}
-
-/** One listening socket, and what is done with the connections that come through it. */
-class ServerSocket implements Binding, Acceptor {
+/** One listening socket, and whether there is room for the clients that come to it. */
+class ServerSocket implements Setup, Acceptor {
   readonly endpoint: string;
   readonly listener: Listener;
+  readonly replies: ReplyCache;
   plan: Plan;
   server = 0;
   open = true;
   batch = 1;
   most = 0;
-  handshaker: Handshaker | undefined = undefined;
+  tls: TlsServer | undefined = undefined;
+  proxyProtocol = false;
   readonly #listeners: Listeners;
 
   constructor(listeners: Listeners, endpoint: string, listener: Listener, plan: Plan) {
     this.#listeners = listeners;
+    this.replies = listeners.replies;
     this.endpoint = endpoint;
     this.listener = listener;
     this.plan = plan;
@@ -56,26 +51,34 @@ class ServerSocket implements Binding, Acceptor {
     return this.#listeners.connections.count < this.most && !this.#isFullOfSecure();
   }
 
-  makeRoom(): boolean {
+  canMakeRoom(): boolean {
     const { connections } = this.#listeners;
-    if (!this.hasRoom && this.plan.settings.clobber) connections.clobber(this.#isFullOfSecure());
-    if (this.hasRoom) return true;
+    if (this.hasRoom || (this.plan.settings.clobber && connections.oldestIdle(this.#isFullOfSecure()))) return true;
     connections.onClose = this.#listeners.resumeSoon;
     return false;
   }
 
   exhausted(error: Error): void {
-    const { connections, handler } = this.#listeners;
-    handler.resolver.report(`cannot accept a connection: ${describeError(error)}`);
-    handler.resolver.cache.closeDescriptors();
+    const { connections } = this.#listeners;
+    const { resolver } = this.replies.handler;
+    resolver.report(`cannot accept a connection: ${describeError(error)}`);
+    resolver.cache.closeDescriptors();
     connections.onClose = this.#listeners.resumeSoon;
-    if (this.plan.settings.clobber) connections.clobber(false);
+    if (this.plan.settings.clobber) connections.oldestIdle(false)?.destroy();
   }
 
-  accept(transport: Transport): void {
-    const connection = this.#listeners.connections.add(transport, this, this.handshaker !== undefined);
-    if (this.handshaker) this.#shakeHands(this.handshaker, connection, transport.detach());
-    else this.#serve(connection, transport);
+  accept(tcp: TcpTransport): void {
+    const { connections } = this.#listeners;
+    const idle = this.hasRoom ? undefined : connections.oldestIdle(this.#isFullOfSecure());
+    const connection = connections.add(tcp, this, this.tls !== undefined);
+    // A client that is turned away pushes nobody out.
+    if (this.proxyProtocol ? this.#mayForward(tcp.remoteAddress) : admitClient(this, connection)) {
+      idle?.destroy();
+      setUpConnection(this, connection, tcp);
+    } else {
+      tcp.destroy();
+      connection.closed();
+    }
   }
 
   close(): void {
@@ -83,79 +86,82 @@ class ServerSocket implements Binding, Acceptor {
     this.listener.close();
   }
 
+  #mayForward(address: string): boolean {
+    if (isTrustedProxy(this, address)) return true;
+    this.replies.handler.resolver.report(`${address} is not among TrustedProxies, and ProxyProtocol takes no other`);
+    return false;
+  }
+
   #isFullOfSecure(): boolean {
     const { numTlsConnections } = this.plan.settings;
     return (
-      this.handshaker !== undefined &&
-      numTlsConnections > 0 &&
-      this.#listeners.connections.secureCount >= numTlsConnections
+      this.tls !== undefined && numTlsConnections > 0 && this.#listeners.connections.secureCount >= numTlsConnections
     );
-  }
-
-  #serve(connection: Connection, transport: Transport): void {
-    const lane = new ExpressLane(transport, connection, this.#listeners.handler, this.#listeners.handOver);
-    connection.driver = lane;
-    transport.start(lane);
-  }
-
-  #shakeHands(handshaker: Handshaker, connection: Connection, socket: Socket): void {
-    const destroy = (): void => void socket.destroy();
-    connection.driver = { destroy, timedOut: destroy };
-    socket.on('error', ignore).on('close', () => connection.destroy());
-    handshaker.shake(socket, (secure: TLSSocket) => {
-      connection.tlsVariables = () => tlsVariables(secure);
-      if (secure.alpnProtocol === 'h2') new Http2Protocol(connection, secure, this.#listeners.handler);
-      else this.#serve(connection, new SocketTransport(secure, connection.peer));
-    });
   }
 }
 
 /** The listening sockets of a config. */
 export class Listeners {
   readonly connections: Connections;
-  readonly handler: Handler;
-  #listeners: ServerSocket[] = [];
+  readonly replies: ReplyCache;
+  readonly #issued: IssuedCertificates | undefined;
+  #sockets: ServerSocket[] = [];
 
-  constructor(connections: Connections, handler: Handler) {
+  constructor(connections: Connections, handler: Handler, issued?: IssuedCertificates) {
     this.connections = connections;
-    this.handler = handler;
+    this.replies = new ReplyCache(handler);
+    this.#issued = issued;
   }
 
   get ports(): number[] {
-    return this.#listeners.map((socket) => socket.listener.port);
+    return this.#sockets.map((socket) => socket.listener.port);
   }
 
-  readonly handOver: HandOver = (connection, socket, unread) =>
-    new GeneralLane(connection, socket, unread, this.handler);
   readonly resumeSoon = (): void => void setImmediate(() => this.resume());
 
   resume(): void {
-    for (const socket of this.#listeners) if (socket.open) socket.listener.resume();
+    for (const socket of this.#sockets) if (socket.open) socket.listener.resume();
   }
 
+  /** Stops listening. A client that is connected can still shake hands. */
   close(): void {
-    for (const socket of this.#listeners) if (socket.open) socket.close();
+    for (const socket of this.#sockets) if (socket.open) socket.close();
+  }
+
+  /** Frees the certificates, once no connection is left. */
+  release(): void {
+    for (const socket of this.#sockets) this.#useTls(socket, undefined);
   }
 
   /**
    * Binds what is new and loads the certificates, or fails and leaves everything as it was. Gives the
    * way to switch over, and the way not to. `inherited` are descriptors that another process has bound.
    */
-  async open(plan: Plan, keys: KeyRing, inherited: number[] = []): Promise<{ commit(): void; abandon(): void }> {
+  async open(
+    plan: Plan,
+    keys: KeyRing,
+    inherited: (number | undefined)[] = [],
+  ): Promise<{ commit(): void; abandon(): void }> {
     const all = serverSettingsOf(plan.config);
-    const handshakers = plan.config.servers.map((server, index) =>
-      isSecure(server) ? new Handshaker(plan, index, withDefaults(DEFAULT_SERVER, server), keys) : undefined,
-    );
+    const secured: (TlsServer | undefined)[] = [];
     const next: ServerSocket[] = [];
     const abandon = (): void => {
-      for (const socket of next) if (!this.#listeners.includes(socket)) socket.close();
+      for (const socket of next) if (!this.#sockets.includes(socket)) socket.close();
+      for (const tls of secured) tls?.free();
     };
     try {
+      if (keys[TICKET_SECRET]) adoptTicketSecret(keys[TICKET_SECRET]);
+      for (const [index, server] of plan.config.servers.entries()) {
+        const settings = all[index] as ServerSettings;
+        secured.push(isSecure(server) ? new TlsServer(plan, index, settings, keys, this.#issued) : undefined);
+      }
       for (const [index, settings] of all.entries()) {
         const endpoint = endpointOf(settings);
-        const kept = this.#listeners.find((socket) => socket.endpoint === endpoint && !next.includes(socket));
-        const listen = async (): Promise<Listener> =>
-          linux ? new NativeListener(inherited[index] ?? (await bindDescriptor(settings))) : listenPortably(settings);
+        const kept = this.#sockets.find((socket) => socket.endpoint === endpoint && !next.includes(socket));
+        const listen = (): Promise<Listener> =>
+          linux
+            ? listenNatively(settings, inherited[index])
+            : listenPortably(settings, inherited[index], mostWaiting());
         next.push(kept ?? new ServerSocket(this, endpoint, await listen(), plan));
       }
     } catch (error) {
@@ -166,13 +172,24 @@ export class Listeners {
       const { acceptMulti, numProcesses } = plan.settings;
       // A process that took a whole burst would keep all of its connections.
       const batch = acceptMulti && numProcesses === 1 ? ACCEPTS_A_TURN : 1;
-      for (const socket of this.#listeners) if (!next.includes(socket)) socket.close();
-      this.#listeners = next;
+      for (const socket of this.#sockets.filter((known) => !next.includes(known))) {
+        socket.close();
+        this.#useTls(socket, undefined);
+      }
+      this.#sockets = next;
+      this.replies.reset(plan);
       for (const [server, socket] of next.entries()) {
-        Object.assign(socket, { plan, server, batch, most: mostConnections(plan), handshaker: handshakers[server] });
+        const proxyProtocol = all[server]?.proxyProtocol;
+        Object.assign(socket, { plan, server, batch, most: mostConnections(plan), proxyProtocol });
+        this.#useTls(socket, secured[server]);
         socket.listener.start(socket);
       }
     };
     return { commit, abandon };
+  }
+
+  #useTls(socket: ServerSocket, tls: TlsServer | undefined): void {
+    socket.tls?.free();
+    socket.tls = tls;
   }
 }

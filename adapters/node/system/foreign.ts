@@ -10,7 +10,8 @@ export interface Foreign {
 }
 
 function load(): Foreign | undefined {
-  if (process.platform === 'win32' || process.env.ANYHTTPD_PORTABLE) return undefined;
+  const portable = process.env.ANYHTTPD_PORTABLE;
+  if (process.platform === 'win32' || (portable && portable !== 'tls')) return undefined;
   try {
     const koffi: Koffi = createRequire(import.meta.url)('koffi');
     return { koffi, libc: koffi.load(null) };

@@ -31,6 +31,7 @@ export interface Linux {
   connect(descriptor: number, address: Uint8Array, size: number): number;
   accept4(descriptor: number, address: number, size: number, flags: number): number;
   getsockname(descriptor: number, address: Uint8Array, size: Int32Array): number;
+  interfaceIndex(name: string): number;
   shutdown(descriptor: number, how: number): number;
   recv(descriptor: number, buffer: number, length: number, flags: number): number;
   send(descriptor: number, buffer: number, length: number, flags: number): number;
@@ -76,6 +77,7 @@ function bindLinux({ koffi, libc }: Foreign): Linux {
     connect: bind('int connect(int, void *, int)'),
     accept4: bind('int accept4(int, long, long, int)'),
     getsockname: bind('int getsockname(int, void *, void *)'),
+    interfaceIndex: bind('unsigned int if_nametoindex(const char *)'),
     shutdown: bind('int shutdown(int, int)'),
     recv: bind('int recv(int, long, long, int)'),
     send: bind('int send(int, long, long, int)'),
@@ -116,7 +118,12 @@ export const linux: Linux | undefined = load();
 export const calls = linux as Linux;
 
 /** Memory outside the JavaScript heap, which the collector never moves. */
-export function fixedBuffer(size: number): { buffer: Buffer; address: number } {
+export interface FixedBuffer {
+  buffer: Buffer;
+  address: number;
+}
+
+export function fixedBuffer(size: number): FixedBuffer {
   const buffer = Buffer.from(new ArrayBuffer(size));
   return { buffer, address: linux?.addressOf(buffer) ?? 0 };
 }

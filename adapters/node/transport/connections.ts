@@ -1,4 +1,5 @@
 import type { Settings } from '../../../core/config/model.ts';
+import { ClientCounts } from '../../../core/limits/client-counts.ts';
 import type { Plan } from '../../../core/routing/plan.ts';
 import type { Peer } from './transport.ts';
 
@@ -21,9 +22,10 @@ export interface Driver {
   destroy(): void;
 }
 
-/** A client's connection from accept to close, in whichever lane. Its timeout is a count of sweeps, not a timer. */
+/** A client's connection from accept to close. Its timeout is a count of sweeps, not a timer. */
 export class Connection {
-  readonly peer: Peer;
+  /** A PROXY header puts the client in the place of the balancer. */
+  peer: Peer;
   readonly binding: Binding;
   readonly secure: boolean;
   driver: Driver | undefined = undefined;
@@ -37,6 +39,7 @@ export class Connection {
   previous: Connection | undefined = undefined;
   next: Connection | undefined = undefined;
   readonly #owner: Connections;
+  #isCounted = false;
 
   constructor(owner: Connections, peer: Peer, binding: Binding, secure: boolean) {
     this.#owner = owner;
@@ -71,6 +74,20 @@ export class Connection {
     return keepAlive && this.binding.open && (keepAliveMax === 0 || this.served < keepAliveMax);
   }
 
+  /** For HTTP/2, which the limits on keep-alive do not end. The time that a blocked socket has left runs on. */
+  beginStream(isBlocked: boolean): void {
+    this.served += 1;
+    if (this.state !== 'waiting') return;
+    this.state = 'busy';
+    this.allow(isBlocked ? this.settings.timeout : 0);
+  }
+
+  /** Gives false if its client has `most` connections already. */
+  countClient(most: number): boolean {
+    this.#isCounted = this.#owner.clients.enter(this.peer.remoteAddress, most);
+    return this.#isCounted;
+  }
+
   beginClosing(seconds: number): void {
     if (this.state === 'closed') return;
     this.state = 'closing';
@@ -80,6 +97,7 @@ export class Connection {
   closed(): void {
     if (this.state === 'closed') return;
     this.state = 'closed';
+    if (this.#isCounted) this.#owner.clients.leave(this.peer.remoteAddress);
     this.#owner.remove(this);
   }
 
@@ -95,6 +113,7 @@ export class Connections {
   secureCount = 0;
   peak = 0;
   accepted = 0;
+  readonly clients = new ClientCounts();
   /** Called once, at the next close. */
   onClose: (() => void) | undefined = undefined;
   #first: Connection | undefined = undefined;
@@ -145,14 +164,12 @@ export class Connections {
     }
   }
 
-  /** Closes the oldest connection that is waiting for a request. A new one gets a moment to send its first. */
-  clobber(secureOnly: boolean): boolean {
+  /** The oldest connection that is waiting for a request. A new one gets a moment to send its first. */
+  oldestIdle(secureOnly: boolean): Connection | undefined {
     for (let connection = this.#first; connection; connection = connection.next) {
-      const idle = connection.state === 'waiting' && (connection.served > 0 || connection.age >= 2);
-      if (!idle || (secureOnly && !connection.secure)) continue;
-      connection.destroy();
-      return true;
+      const isIdle = connection.state === 'waiting' && (connection.served > 0 || connection.age >= 2);
+      if (isIdle && (connection.secure || !secureOnly)) return connection;
     }
-    return false;
+    return undefined;
   }
 }

@@ -3,13 +3,13 @@ import { isIP } from 'node:net';
 import type { ServerSettings } from '../../../core/config/model.ts';
 import { errorCode } from '../../../storage/disk-facts.ts';
 import { describeError } from '../support/errors.ts';
-import type { Transport } from './transport.ts';
+import type { TcpTransport } from './transport.ts';
 
 export interface Acceptor {
   readonly hasRoom: boolean;
-  /** Closes an idle connection if need be, and tells whether there is room now. */
-  makeRoom(): boolean;
-  accept(transport: Transport): void;
+  /** True if there is room, or an idle connection that `accept` may close. */
+  canMakeRoom(): boolean;
+  accept(transport: TcpTransport): void;
   /** The system had no descriptor or memory for a connection. */
   exhausted(error: Error): void;
   /** How many to accept in one turn. */

@@ -19,16 +19,19 @@ const EXHAUSTED = [12, 23, 24, 105];
 
 const PEER = fixedBuffer(ADDRESS_BYTES + 4);
 
+function setOption(descriptor: number, name: keyof typeof OPTIONS, value: number | boolean): number {
+  const [level, option] = OPTIONS[name];
+  return calls.setsockopt(descriptor, level, option, Int32Array.of(Number(value)), 4);
+}
+
 /** A listening descriptor. Accepted sockets inherit its options. */
 export function bindDescriptor(settings: ServerSettings): Promise<number> {
   return bindWith(settings, (address) => {
     const encoded = encodeAddress(address, settings.port);
     const family = encoded.readUInt16LE();
     const descriptor = checked('socket', calls.socket(family, STREAM | O_NONBLOCK | O_CLOEXEC, 0));
-    const set = (name: keyof typeof OPTIONS, value: number | boolean): void => {
-      const [level, option] = OPTIONS[name];
-      checked(name, calls.setsockopt(descriptor, level, option, Int32Array.of(Number(value)), 4));
-    };
+    const set = (name: keyof typeof OPTIONS, value: number | boolean): void =>
+      void checked(name, setOption(descriptor, name, value));
     try {
       set('reuseAddress', true);
       set('noDelay', settings.noDelay);
@@ -45,7 +48,7 @@ export function bindDescriptor(settings: ServerSettings): Promise<number> {
   });
 }
 
-export class NativeListener extends Watched implements Listener {
+class NativeListener extends Watched implements Listener {
   readonly port: number;
   /** Empty when it listens on every address. */
   readonly #address: string;
@@ -76,7 +79,7 @@ export class NativeListener extends Watched implements Listener {
     const acceptor = this.#acceptor;
     if (!acceptor) return;
     // Room is made only for a client that is known to be waiting, which is the first.
-    if (!acceptor.makeRoom()) this.watch(0);
+    if (!acceptor.canMakeRoom()) this.watch(0);
     else for (let count = 1; this.#acceptOne(acceptor) && count < acceptor.batch && acceptor.hasRoom; count += 1);
   }
 
@@ -95,4 +98,10 @@ export class NativeListener extends Watched implements Listener {
     }
     return false;
   }
+}
+
+/** `inherited` is a descriptor that another process has bound. systemd leaves Nagle's algorithm on. */
+export async function listenNatively(settings: ServerSettings, inherited: number | undefined): Promise<Listener> {
+  if (inherited !== undefined) setOption(inherited, 'noDelay', settings.noDelay);
+  return new NativeListener(inherited ?? (await bindDescriptor(settings)));
 }

@@ -1,8 +1,8 @@
 import { Socket } from 'node:net';
-import { calls, EAGAIN, EINTR, fixedBuffer, MSG_MORE } from '../system/linux.ts';
+import { calls, EAGAIN, EINTR, type FixedBuffer, fixedBuffer, MSG_MORE } from '../system/linux.ts';
 import { BROKEN, READABLE, Watched, WRITABLE } from '../system/poller.ts';
 import { ADDRESS_BYTES, addressIn } from './socket-address.ts';
-import { OUTPUT, type Protocol, type Transport } from './transport.ts';
+import type { Protocol, TcpTransport } from './transport.ts';
 
 /** Also the most that one client gets served in one turn. */
 const INPUT = fixedBuffer(16 * 1024);
@@ -25,17 +25,19 @@ export function localNameOf(descriptor: number): Buffer {
 }
 
 /** A socket driven by system calls alone, which saves the cost of a Node stream for each connection and write. */
-export class NativeTransport extends Watched implements Transport {
+export class NativeTransport extends Watched implements TcpTransport {
   readonly remoteAddress: string;
   readonly remotePort: number;
   readonly localPort: number;
+  unsentBytes = 0;
   /** Empty until it is asked for, when the listener has several. */
   #localAddress: string;
-  #user: Protocol | undefined = undefined;
+  #protocol: Protocol | undefined = undefined;
   #reading = true;
   #ended = false;
   /** Set while waiting for room. */
-  #unsent: Uint8Array | undefined = undefined;
+  #unsent: Uint8Array[] | undefined = undefined;
+  #onceOut: 'close' | 'shutDown' | undefined = undefined;
 
   constructor(descriptor: number, remoteAddress: string, remotePort: number, localAddress: string, localPort: number) {
     super(descriptor);
@@ -54,42 +56,43 @@ export class NativeTransport extends Watched implements Transport {
     return this.#unsent !== undefined;
   }
 
-  start(user: Protocol): void {
-    this.#user = user;
+  attach(protocol: Protocol): void {
+    this.#protocol = protocol;
+  }
+
+  start(): void {
     // The request is often there already, and then a short connection never enters the poller.
     this.#read();
     this.#update();
   }
 
   ready(events: number): void {
-    if (events & WRITABLE && this.#unsent) {
-      // The wish to write stays until it proves needless, since a long reply blocks again at once.
-      if (this.write(this.#unsent)) this.#user?.drained();
-      return;
-    }
-    if (events & WRITABLE) this.#update();
+    // The wish to write stays until it proves needless, since a long reply blocks again at once.
+    if (events & WRITABLE && !this.#unsent) this.#update();
+    else if (events & WRITABLE) this.#writeUnsent();
+    if (this.descriptor < 0) return;
     if (events & READABLE && this.#reading && !this.#ended) this.#read();
     else if (events & BROKEN) this.destroy();
   }
 
-  writeOutput(length: number, more: boolean): boolean {
-    const sent = calls.send(this.descriptor, OUTPUT.address, length, more ? MSG_MORE : 0);
-    if (sent === length) return true;
+  send({ buffer, address }: FixedBuffer, length: number, more: boolean): boolean {
+    const sent = this.#unsent ? 0 : calls.send(this.descriptor, address, length, more ? MSG_MORE : 0);
+    if (sent === length) return !this.#unsent;
     if (sent < 0 && !wouldBlock()) this.destroy();
-    else this.#waitWith(Buffer.from(OUTPUT.buffer.subarray(Math.max(sent, 0), length)));
+    else this.#waitWith(Buffer.from(buffer.subarray(Math.max(sent, 0), length)));
     return false;
   }
 
   write(bytes: Uint8Array): boolean {
-    this.#unsent = undefined;
-    const sent = bytes.length === 0 ? 0 : calls.write(this.descriptor, bytes, bytes.length);
-    if (sent === bytes.length) return true;
+    const sent = this.#unsent || bytes.length === 0 ? 0 : calls.write(this.descriptor, bytes, bytes.length);
+    if (sent === bytes.length) return !this.#unsent;
     if (sent < 0 && !wouldBlock()) this.destroy();
     else this.#waitWith(bytes.subarray(Math.max(sent, 0)));
     return false;
   }
 
   sendFile(file: number, position: number, length: number): number {
+    if (this.#unsent) return 0;
     positionWords[0] = position;
     positionWords[1] = position / 2 ** 32;
     const sent = calls.sendfile(this.descriptor, file, POSITION.address, length);
@@ -110,17 +113,20 @@ export class NativeTransport extends Watched implements Transport {
   }
 
   close(): void {
-    this.destroy();
+    if (this.#unsent) this.#onceOut = 'close';
+    else this.destroy();
   }
 
   shutDown(): void {
-    calls.shutdown(this.descriptor, SHUT_WRITING);
+    if (this.#unsent) this.#onceOut ??= 'shutDown';
+    else calls.shutdown(this.descriptor, SHUT_WRITING);
   }
 
   destroy(): void {
     if (this.descriptor < 0) return;
     this.closeDescriptor();
-    this.#user?.closed();
+    this.#unsent = undefined;
+    this.#protocol?.closed();
   }
 
   reset(): void {
@@ -137,9 +143,20 @@ export class NativeTransport extends Watched implements Transport {
     return new Socket(options);
   }
 
-  #waitWith(unsent: Uint8Array): void {
-    this.#unsent = unsent;
+  #waitWith(bytes: Uint8Array): void {
+    this.#unsent ??= [];
+    this.#unsent.push(bytes);
+    this.unsentBytes += bytes.length;
     this.#update();
+  }
+
+  #writeUnsent(): void {
+    const unsent = this.#unsent ?? [];
+    this.#unsent = undefined;
+    this.unsentBytes = 0;
+    if (!this.write(unsent.length === 1 ? (unsent[0] as Uint8Array) : Buffer.concat(unsent))) return;
+    if (this.#onceOut) this[this.#onceOut]();
+    if (this.descriptor >= 0) this.#protocol?.drained();
   }
 
   #update(): void {
@@ -153,10 +170,10 @@ export class NativeTransport extends Watched implements Transport {
 
   #read(): void {
     const length = calls.recv(this.descriptor, INPUT.address, INPUT.buffer.length, 0);
-    if (length > 0) this.#user?.received(INPUT.buffer, length);
+    if (length > 0) this.#protocol?.received(INPUT.buffer, length);
     else if (length === 0) {
       this.#ended = true;
-      this.#user?.ended();
+      this.#protocol?.ended();
       this.#update();
     } else if (!wouldBlock()) this.destroy();
   }

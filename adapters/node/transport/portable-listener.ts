@@ -21,12 +21,12 @@ class PortableListener implements Listener {
   readonly #waiting: SocketTransport[] = [];
   #acceptor: Acceptor | undefined = undefined;
 
-  constructor(server: Server, backlog: number) {
+  constructor(server: Server, mostWaiting: number) {
     this.#server = server;
     this.port = (server.address() as AddressInfo).port;
     server.on('error', (error) => this.#acceptor?.exhausted(error));
     server.on('connection', (socket) => {
-      if (this.#waiting.length > backlog) socket.destroy();
+      if (this.#waiting.length > mostWaiting) socket.destroy();
       else this.#waiting.push(transportOf(socket));
       this.resume();
     });
@@ -38,7 +38,7 @@ class PortableListener implements Listener {
   }
 
   resume(): void {
-    while (this.#waiting.length > 0 && this.#acceptor?.makeRoom()) {
+    while (this.#waiting.length > 0 && this.#acceptor?.canMakeRoom()) {
       const transport = this.#waiting.shift();
       if (transport) this.#acceptor.accept(transport);
     }
@@ -50,11 +50,17 @@ class PortableListener implements Listener {
   }
 }
 
-export function listenPortably(settings: ServerSettings): Promise<Listener> {
+/** `inherited` is a descriptor that another process has bound. */
+export function listenPortably(
+  settings: ServerSettings,
+  inherited: number | undefined,
+  mostWaiting: number,
+): Promise<Listener> {
   const { port, backlog, ipv6Only, noDelay } = settings;
   return bindWith(settings, async (host) => {
     const server = createServer({ allowHalfOpen: true, pauseOnConnect: true, noDelay });
-    await once(server.listen({ host, port, backlog, ipv6Only, exclusive: true }), 'listening');
-    return new PortableListener(server, backlog);
+    const place = inherited === undefined ? { host, port, ipv6Only } : { fd: inherited };
+    await once(server.listen({ ...place, backlog, exclusive: true }), 'listening');
+    return new PortableListener(server, Math.min(backlog, mostWaiting));
   });
 }

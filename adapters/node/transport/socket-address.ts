@@ -1,4 +1,5 @@
 import ipaddr from 'ipaddr.js';
+import { calls } from '../system/linux.ts';
 
 // Linux's `struct sockaddr_in` and `struct sockaddr_in6`.
 
@@ -6,12 +7,15 @@ const IPV4 = 2;
 export const IPV6 = 10;
 export const ADDRESS_BYTES = 28;
 
+/** A link-local address names its interface after a `%`, by name or by number. */
 export function encodeAddress(address: string, port: number): Buffer {
-  const bytes = ipaddr.parse(address).toByteArray();
+  const [bare = '', scope] = address.split('%');
+  const bytes = ipaddr.parse(bare).toByteArray();
   const encoded = Buffer.alloc(ADDRESS_BYTES);
   encoded.writeUInt16LE(bytes.length === 4 ? IPV4 : IPV6);
   encoded.writeUInt16BE(port, 2);
   encoded.set(bytes, bytes.length === 4 ? 4 : 8);
+  if (scope) encoded.writeUInt32LE(calls.interfaceIndex(scope) || Number(scope) >>> 0, 24);
   return encoded;
 }
 

@@ -1,22 +1,17 @@
 import type { Socket } from 'node:net';
 import { ignore } from '../support/errors.ts';
-import { OUTPUT, type Peer, type Protocol, type Transport } from './transport.ts';
+import type { FixedBuffer } from '../system/linux.ts';
+import type { Peer, Protocol, TcpTransport } from './transport.ts';
 
-/** Under TLS, the missing close alert tells the client as much. */
-export function resetSocket(socket: Socket): void {
-  if ('encrypted' in socket || socket.destroyed) socket.destroy();
-  else socket.resetAndDestroy();
-}
-
-/** The transport over a Node socket: for TLS, and wherever the system calls are out of reach. */
-export class SocketTransport implements Transport {
+/** The transport over a Node socket, plain or TLS, for wherever the system calls or OpenSSL are out of reach. */
+export class SocketTransport implements TcpTransport {
   readonly remoteAddress: string;
   readonly remotePort: number;
   readonly localAddress: string;
   readonly localPort: number;
   isBlocked = false;
   readonly #socket: Socket;
-  #user: Protocol | undefined = undefined;
+  #protocol: Protocol | undefined = undefined;
 
   constructor(socket: Socket, peer: Peer) {
     this.remoteAddress = peer.remoteAddress;
@@ -27,26 +22,36 @@ export class SocketTransport implements Transport {
     this.#socket = socket.on('error', ignore);
   }
 
-  readonly #received = (chunk: Buffer): void => this.#user?.received(chunk, chunk.length);
-  readonly #ended = (): void => this.#user?.ended();
-  readonly #closed = (): void => this.#user?.closed();
+  readonly #received = (chunk: Buffer): void => this.#protocol?.received(chunk, chunk.length);
+  readonly #ended = (): void => this.#protocol?.ended();
+  readonly #closed = (): void => this.#protocol?.closed();
   readonly #written = (error?: Error | null): void => {
     if (error || !this.isBlocked || this.#socket.destroyed || this.#socket.writableLength > 0) return;
     this.isBlocked = false;
-    this.#user?.drained();
+    this.#protocol?.drained();
   };
 
-  start(user: Protocol): void {
-    this.#user = user;
-    this.#socket.on('data', this.#received).on('end', this.#ended).on('close', this.#closed).resume();
+  get unsentBytes(): number {
+    return this.#socket.writableLength;
   }
 
-  writeOutput(length: number): boolean {
+  attach(protocol: Protocol): void {
+    this.#protocol = protocol;
+  }
+
+  start(): void {
+    if (this.#socket.destroyed) this.#closed();
+    else this.#socket.on('data', this.#received).on('end', this.#ended).on('close', this.#closed).resume();
+  }
+
+  send({ buffer }: FixedBuffer, length: number): boolean {
     // Text is copied as it is written, and costs less to make than a buffer of its own.
-    return this.write(OUTPUT.buffer.toString('latin1', 0, length));
+    return this.write(buffer.toString('latin1', 0, length));
   }
 
   write(bytes: Uint8Array | string): boolean {
+    // A write after the end would destroy the socket, and with it what is still going out.
+    if (this.#socket.writableEnded) return false;
     this.#socket.write(bytes, 'latin1', this.#written);
     this.isBlocked = this.#socket.writableLength > 0 || !this.#socket.writable;
     return !this.isBlocked;
@@ -72,12 +77,14 @@ export class SocketTransport implements Transport {
     this.#socket.destroy();
   }
 
+  /** Under TLS, the missing close alert tells the client as much. */
   reset(): void {
-    resetSocket(this.#socket);
+    if ('encrypted' in this.#socket || this.#socket.destroyed) this.#socket.destroy();
+    else this.#socket.resetAndDestroy();
   }
 
   detach(): Socket {
-    this.#user = undefined;
+    this.#protocol = undefined;
     return this.#socket.pause().off('data', this.#received).off('end', this.#ended).off('close', this.#closed);
   }
 }

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import { fixedBuffer } from '../system/linux.ts';
+import { type FixedBuffer, fixedBuffer } from '../system/linux.ts';
 
-/** Where a reply is put together before `Transport.writeOutput`. All connections share it. */
+/** Where an HTTP/1 reply is put together before `Transport.send`. All connections share it. */
 export const OUTPUT = fixedBuffer(96 * 1024);
 
 export interface Peer {
@@ -11,8 +11,9 @@ export interface Peer {
   readonly localPort: number;
 }
 
+/** Whatever reads from a transport. */
 export interface Protocol {
-  /** The buffer is only lent. */
+  /** The buffer is only lent. One more call may come after `pause`. */
   received(buffer: Buffer, length: number): void;
   /** The client will send no more. */
   ended(): void;
@@ -20,16 +21,20 @@ export interface Protocol {
   closed(): void;
 }
 
-/** A client's socket, as the express lane needs it. A write that gives false is followed by `drained` or `closed`. */
-export interface Transport extends Peer {
-  start(user: Protocol): void;
-  /** `more` promises that another write, or the close, follows at once. */
-  writeOutput(length: number, more: boolean): boolean;
+/**
+ * A client's bytes in both directions, over TCP or TLS. What the socket cannot take at once waits in the transport:
+ * the write then gives false, and `drained` or `closed` follows.
+ */
+export interface Transport {
+  /** Directs the input to this protocol. It may be called again, to hand the connection on. */
+  attach(protocol: Protocol): void;
+  /** The buffer is free again on return. `more` promises that another write, or the close, follows at once. */
+  send(output: FixedBuffer, length: number, more: boolean): boolean;
   /** The bytes must stay as they are until they are out. */
   write(bytes: Uint8Array): boolean;
-  /** True while `drained` or `closed` is yet to come. */
   readonly isBlocked: boolean;
-  /** Gives the bytes sent, and blocks if they are too few; -1 means that the file has ended or cannot be sent so. */
+  readonly unsentBytes: number;
+  /** Gives the bytes taken, and blocks if they are too few; -1 means that the file has ended or cannot be sent so. */
   sendFile?(file: number, position: number, length: number): number;
   pause(): void;
   resume(): void;
@@ -40,6 +45,12 @@ export interface Transport extends Peer {
   destroy(): void;
   /** Closes in a way that the client cannot take for the end of a reply. */
   reset(): void;
+}
+
+/** A socket as it was accepted. */
+export interface TcpTransport extends Transport, Peer {
+  /** Begins to read, once a protocol is attached. */
+  start(): void;
   /** Gives the connection away as a paused Node socket. */
   detach(): Socket;
 }

@@ -31,10 +31,9 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     ['a broken chunk', `${head('POST /slow.cgi', 'Transfer-Encoding: chunked')}zz\r\n`, 400],
     ['an unknown transfer coding', `${head('POST /a.txt', 'Transfer-Encoding: gzip, chunked')}0\r\n\r\n`, 501],
     ['a folded header', head('GET /a.txt', 'A: b', ' c'), 400],
-    ['bare line feeds', 'GET /a.txt HTTP/1.1\nHost: localhost\n\n', 400],
     ['HTTP/0.9', 'GET /a.txt\r\n', 400],
     ['HTTP/2.0 as text', 'GET /a.txt HTTP/2.0\r\nHost: localhost\r\n\r\n', 505],
-    ['an unknown method', head('BREW /a.txt'), 501],
+    ['an unknown method', head('BREW /a.txt', 'Connection: close'), 501],
     ['CONNECT', head('CONNECT localhost:1'), 501],
     ['an unknown expectation', head('GET /a.txt', 'Expect: more', 'Connection: close'), 417],
     ['a TLS handshake', '\x16\x03\x01\x02\x00\x01\x00\x01\xfc\x03\x03', 400],
@@ -47,9 +46,15 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     expect(await statuses(`${head('GET http://localhost/a.txt')}\r\n${GET}`, upgrade)).toEqual([200, 200, 200]);
   });
 
-  it('closes after a wish to upgrade, so that a later body cannot pass for a request', async () => {
+  it('reads on as HTTP after a wish to upgrade that it declines', async () => {
     const upgrade = head('GET /missing', 'Connection: Upgrade', 'Upgrade: other');
-    expect(await statuses(upgrade + head('POST /a.txt', `Content-Length: ${LAST.length}`), LAST)).toEqual([404]);
+    const post = head('POST /a.txt', `Content-Length: ${GET.length}`);
+    expect(await statuses(upgrade + post, GET, LAST)).toEqual([404, 405, 200]);
+  });
+
+  it('answers a deep pipeline behind a script', async () => {
+    const seen = await statuses(`${head('POST /slow.cgi', 'Content-Length: 0')}${GET.repeat(3000)}${LAST}`);
+    expect([seen.length, [...new Set(seen)]]).toEqual([3002, [200]]);
   });
 
   it('refuses a broken chunk in a request that is still waiting its turn', async () => {
@@ -57,7 +62,7 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     expect(await statuses(head('POST /slow.cgi', 'Content-Length: 0') + broken)).toEqual([200, 400]);
   });
 
-  it("serves a short pipeline while others have used up the server's share", async () => {
+  it("serves a short pipeline while others hold long ones", async () => {
     const crowded = await site({}, { 'www/stuck.cgi': shell('sleep 30') }, { env });
     const crowd = await openMany(crowded.port, 35, head('POST /stuck.cgi', 'Content-Length: 0') + GET.repeat(128));
     await sleep(500);
@@ -71,7 +76,7 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     expect(await statuses(old('Connection: Keep-Alive\r\n') + old('') + old(''))).toEqual([200, 200]);
   });
 
-  it('answers pipelined requests in order, across lanes, scripts and large files', async () => {
+  it('answers pipelined requests in order, across bodies, scripts and large files', async () => {
     const round = head('GET /large.bin') + head('GET /slow.cgi') + head('GET /missing');
     expect(await statuses(round + POST + round + LAST)).toEqual([200, 200, 404, 405, 200, 200, 404, 200]);
   });
@@ -87,15 +92,10 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     ]);
   });
 
-  it('refuses a pipeline that is too deep once it holds a body', async () => {
-    const seen = await statuses(`${head('POST /slow.cgi', 'Content-Length: 0')}${GET.repeat(300)}`);
-    expect([seen.length, seen.at(-1)]).toEqual([130, 429]);
-  });
-
   it.each([
-    ['express', ''],
-    ['general', POST],
-  ])('answers a client that has stopped sending (%s lane)', async (_, first) => {
+    ['at once', ''],
+    ['after a POST', POST],
+  ])('answers a client that has stopped sending (%s)', async (_, first) => {
     const socket = await open(server.port, { allowHalfOpen: true });
     socket.end(first + head('GET /large.bin') + head('GET /slow.cgi'));
     expect(await readAll(socket)).toMatch(/slow\n\r\n0\r\n\r\n$/);

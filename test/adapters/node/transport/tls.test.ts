@@ -140,7 +140,7 @@ describe.each(PATHS)('TLS (%s)', (_, env) => {
     }
   });
 
-  it('pipelines across both lanes, limits TLS connections, and drops a handshake that stalls', async () => {
+  it('pipelines, limits TLS connections, and drops a handshake that stalls', async () => {
     const server = await secureSite(env, { tuning: 'Wait 2 NumTLSConnections 1 Clobber Off' });
     const stalled = await open(server.port);
     const closed = readAll(stalled);

@@ -1,0 +1,41 @@
+import { headEnd, headStart } from '../../../../core/http1/serialise.ts';
+import { phraseOf } from '../../../../core/response/phrases.ts';
+import type { Reply } from '../../../../core/response/reply.ts';
+import type { CachedReply } from '../../handler/reply-cache.ts';
+import { OUTPUT } from '../../transport/transport.ts';
+import { lastingBytes } from '../requests.ts';
+
+let ends = { second: -1, keepAliveSeconds: 0, keeping: lastingBytes(''), closing: lastingBytes('') };
+
+/** It is made once a second. */
+function headEndBytes(time: number, keepAlive: boolean, keepAliveSeconds: number): Buffer {
+  const second = Math.floor(time / 1000);
+  if (ends.second !== second || ends.keepAliveSeconds !== keepAliveSeconds) {
+    const make = (keeping: boolean): Buffer => lastingBytes(headEnd(time, keeping, keepAliveSeconds));
+    ends = { second, keepAliveSeconds, keeping: make(true), closing: make(false) };
+  }
+  return keepAlive ? ends.keeping : ends.closing;
+}
+
+function startOf({ status, headers }: Reply): string {
+  return headStart(status, phraseOf(status), headers);
+}
+
+/** Puts a head at the start of the output buffer. Gives its size, or 0 if it leaves no room for `bodyBytes`. */
+export function placeHead(
+  reply: Reply,
+  cached: CachedReply | undefined,
+  bodyBytes: number,
+  time: number,
+  keepAlive: boolean,
+  keepAliveSeconds: number,
+): number {
+  if (cached) cached.http1Head ??= lastingBytes(startOf(reply));
+  const start = cached?.http1Head ?? startOf(reply);
+  const end = headEndBytes(time, keepAlive, keepAliveSeconds);
+  if (start.length + end.length + bodyBytes > OUTPUT.buffer.length) return 0;
+  if (typeof start === 'string') OUTPUT.buffer.write(start, 0, 'latin1');
+  else OUTPUT.buffer.set(start, 0);
+  OUTPUT.buffer.set(end, start.length);
+  return start.length + end.length;
+}

@@ -1,0 +1,136 @@
+import { readSync } from 'node:fs';
+import type { FrameBuffer } from '../../../../core/http2/frame-buffer.ts';
+import type { Session } from '../../../../core/http2/session.ts';
+import type { Stream } from '../../../../core/http2/stream.ts';
+import { BURST_BYTES } from '../../handler/send-body.ts';
+import type { Transport } from '../../transport/transport.ts';
+
+/** What one stream sends before the next has its turn. With its frame headers it fills eight TLS records. */
+export const SLICE_BYTES = 128 * 1024 - 8 * 9;
+/** Less than this within Timeout is no progress. */
+const PROGRESS_BYTES = 32 * 1024;
+
+let scratch: Buffer | undefined;
+
+/** Part of a body that waits for the client's window, or for room in the socket. */
+export interface Sending {
+  stream: Stream;
+  /** As in RFC 9218: 0 goes first, 7 last. */
+  urgency: number;
+  /** Bytes, or the descriptor of a file whose pages are in memory. */
+  source: Uint8Array | number;
+  position: number;
+  left: number;
+  /** The reply ends with it. */
+  isLast: boolean;
+  sent(bytes: number): void;
+  /** Also when a file gives out early. */
+  done(): void;
+  timedOut(): void;
+}
+
+interface Waiting {
+  timer: NodeJS.Timeout;
+  /** Its own `left`, and the connection's total, when the timer was last set. */
+  left: number;
+  total: number;
+}
+
+function readSlice(file: number, position: number, length: number): Uint8Array {
+  scratch ??= Buffer.allocUnsafeSlow(SLICE_BYTES);
+  try {
+    return scratch.subarray(0, readSync(file, scratch, 0, length, position));
+  } catch {
+    // The caller's ordinary read meets the same error, and reports it.
+    return scratch.subarray(0, 0);
+  }
+}
+
+/** Shares one connection among its streams. It holds no bytes of its own: a stream's writer waits instead. */
+export class SendQueue {
+  readonly #session: Session;
+  readonly #transport: Transport;
+  readonly #frames: FrameBuffer;
+  readonly #timeout: number;
+  /** In the order of their turns. */
+  readonly #queue = new Map<Sending, Waiting | undefined>();
+  #total = 0;
+  #isResting = false;
+
+  constructor(session: Session, transport: Transport, frames: FrameBuffer, timeoutSeconds: number) {
+    this.#session = session;
+    this.#transport = transport;
+    this.#frames = frames;
+    this.#timeout = timeoutSeconds * 1000;
+  }
+
+  add(sending: Sending): void {
+    this.#queue.set(sending, undefined);
+    this.run();
+    if (!this.#queue.has(sending)) return;
+    const timer = setTimeout(() => this.#checkProgress(sending), this.#timeout);
+    this.#queue.set(sending, { timer, left: sending.left, total: this.#total });
+  }
+
+  remove(sending: Sending): void {
+    clearTimeout(this.#queue.get(sending)?.timer);
+    this.#queue.delete(sending);
+  }
+
+  run(): void {
+    const limit = this.#total + BURST_BYTES;
+    while (this.#queue.size > 0 && !this.#transport.isBlocked && !this.#isResting) {
+      const next = this.#choose();
+      if (!next) break;
+      if (this.#total < limit) this.#sendSlice(next);
+      else this.#rest();
+    }
+  }
+
+  #rest(): void {
+    this.#isResting = true;
+    setImmediate(() => {
+      this.#isResting = false;
+      this.run();
+    });
+  }
+
+  #choose(): Sending | undefined {
+    let chosen: Sending | undefined;
+    for (const sending of this.#queue.keys()) {
+      if (this.#session.room(sending.stream) > 0 && sending.urgency < (chosen?.urgency ?? 8)) chosen = sending;
+    }
+    return chosen;
+  }
+
+  #sendSlice(sending: Sending): void {
+    const { stream, source, position } = sending;
+    const length = Math.min(sending.left, SLICE_BYTES, this.#session.room(stream));
+    const slice =
+      typeof source === 'number' ? readSlice(source, position, length) : source.subarray(position, position + length);
+    sending.position += slice.length;
+    sending.left -= slice.length;
+    this.#total += slice.length;
+    sending.sent(slice.length);
+    if (sending.left === 0 || slice.length === 0) {
+      this.remove(sending);
+      sending.done();
+    } else {
+      const waiting = this.#queue.get(sending);
+      this.#queue.delete(sending);
+      this.#queue.set(sending, waiting);
+    }
+    if (slice.length > 0) this.#session.sendData(stream, slice, sending.isLast && sending.left === 0);
+    this.#frames.flush();
+  }
+
+  /** A stream that only waits behind others is not at fault, so long as the connection moves. */
+  #checkProgress(sending: Sending): void {
+    const waiting = this.#queue.get(sending);
+    if (!waiting) return;
+    const waitsItsTurn = sending.stream.sendWindow > 0 && this.#total - waiting.total >= PROGRESS_BYTES;
+    if (waitsItsTurn || waiting.left - sending.left >= PROGRESS_BYTES) {
+      this.#queue.set(sending, { timer: waiting.timer.refresh(), left: sending.left, total: this.#total });
+    } else sending.timedOut();
+  }
+}
