@@ -62,7 +62,7 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     expect(await statuses(head('POST /slow.cgi', 'Content-Length: 0') + broken)).toEqual([200, 400]);
   });
 
-  it("serves a short pipeline while others hold long ones", async () => {
+  it('serves a short pipeline while others hold long ones', async () => {
     const crowded = await site({}, { 'www/stuck.cgi': shell('sleep 30') }, { env });
     const crowd = await openMany(crowded.port, 35, head('POST /stuck.cgi', 'Content-Length: 0') + GET.repeat(128));
     await sleep(500);

@@ -1,12 +1,13 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { hashSync } from 'bcryptjs';
 import { describe, expect } from 'vitest';
-import { open, sleep, until } from '../../../support/client.ts';
+import { open, readAll, sleep, until } from '../../../support/client.ts';
 import { openMany } from '../../../support/load.ts';
 import { itNeeds } from '../../../support/needs.ts';
-import { head, inspect, PATHS, site, textScript } from '../../../support/site.ts';
+import { head, inspect, PATHS, site, statusesIn, textScript } from '../../../support/site.ts';
 
-const it = itNeeds('/proc/self');
+const it = itNeeds('/proc/self', 'prlimit');
 const FILES = { 'www/large.bin': Buffer.alloc(30_000_000), 'www/zeros.cgi': textScript('exec cat /dev/zero') };
 
 /** Runs `trouble`, then checks that the server still serves, has its descriptors back, and has met no error of its own. */
@@ -91,8 +92,28 @@ describe.each(PATHS)('awkward clients (%s)', (_, env) => {
     await until(() => inspect.children(server.pid).length === 0);
   });
 
+  it('serves all that it accepts under a low limit on descriptors', async () => {
+    const names = Array.from({ length: 110 }, (_, index) => (index % 2 ? `${index}.bin` : 'nap.cgi'));
+    const files = Object.fromEntries(names.map((name) => [`www/${name}`, Buffer.alloc(400_000)]));
+    files['www/nap.cgi'] = textScript('sleep 0.5; cat');
+    const prefix = ['sh', '-c', 'ulimit -n 256; exec "$@"', 'sh'];
+    const server = await site({ tuning: 'Clobber Off', server: 'SendBuffer 16384' }, files, { env, prefix });
+    // Node accepts whatever comes, so the portable path can only keep so many waiting.
+    const crowd = env.ANYHTTPD_PORTABLE ? names : [...names, ...names, ...names];
+    const sockets = await Promise.all(crowd.map(() => open(server.port)));
+    for (const [index, name] of crowd.entries()) {
+      const fields = ['Connection: close', 'Transfer-Encoding: chunked'];
+      sockets[index].write(`${head(`${index % 2 ? 'GET' : 'POST'} /${name}`, ...fields)}1\r\nx\r\n0\r\n\r\n`);
+    }
+    await sleep(500);
+    const texts = await Promise.all(sockets.map(readAll));
+    expect(texts.map(statusesIn)).toEqual(crowd.map(() => [200]));
+    expect(server.read('log/error')).not.toMatch(/open files/i);
+  });
+
   it('outlasts running out of descriptors', async () => {
-    const server = await start('', { prefix: ['sh', '-c', 'ulimit -n 100; exec "$@"', 'sh'] });
+    const server = await start();
+    execFileSync('prlimit', [`--pid=${server.pid}`, '--nofile=100']);
     await survives(server, async () => {
       const sockets = [
         ...(await openMany(server.port, 100, head('GET /zeros.cgi'))),

@@ -179,7 +179,7 @@ describe.each(PATHS)('TLS (%s)', (_, env) => {
   });
 
   it('ends the script of an HTTP/2 stream that is reset, and drains an idle session', async () => {
-    const server = await secureSite(env);
+    const server = await secureSite(env, { control: 'KillScripts On' });
     const session = connectHttp2(`https://127.0.0.1:${server.port}`, {
       ca: readFileSync(`${server.keys}/localhost.pem`),
       servername: 'localhost',
