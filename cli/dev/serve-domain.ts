@@ -1,3 +1,4 @@
+import { automaticHosts, certificateWarnings } from '../../adapters/node/certificates/hosts.ts';
 import { encodePath } from '../../core/text/escape.ts';
 import { errorCode } from '../../storage/disk-facts.ts';
 import { messageOf } from '../../storage/storage.ts';
@@ -15,6 +16,7 @@ const PORT_ADVICE = 'start it with sudo and add --user NAME, or forward ports 44
 export async function serveDomain(folder: string, flags: DevFlags): Promise<void> {
   const port = flags.port ?? HTTPS_PORT;
   const config = siteConfig(folder, flags, port);
+  if (automaticHosts(config).size === 0) throw new Error(certificateWarnings(config)[0]?.message);
   const urls = (flags.domain ?? []).map(
     (name) => `${withPort(`https://${name}`, port)}${encodePath(flags.base ?? '')}/`,
   );

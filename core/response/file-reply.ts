@@ -20,8 +20,8 @@ interface Representation extends Validators {
   second: number;
   takesRanges: boolean;
   isLive: boolean;
-  /** The URL that it was made for, where the headers depend on that. */
-  rawPath: string;
+  /** The URL path that it was made for, where the reply depends on that. */
+  url: string | undefined;
   /** The headers that a 200, 206 and 304 have in common. */
   caching: Header[];
   whole: Reply;
@@ -80,6 +80,10 @@ function tagOf(visit: Visit, file: FileAction): string {
   return `"${file.info.tag}${form && `-${form.replace(/\W/g, '')}`}"`;
 }
 
+function urlOf({ request, rawPath }: Visit): string {
+  return (request.mountPath ?? '') + rawPath;
+}
+
 function describe(visit: Visit, requested: FileAction, now: number): Representation {
   const file = { ...requested, path: detached(requested.path) };
   const { info } = file;
@@ -101,7 +105,7 @@ function describe(visit: Visit, requested: FileAction, now: number): Representat
     second: dependsOnClock(visit) || info.modified > now ? Math.floor(now / 1000) : -1,
     takesRanges,
     isLive,
-    rawPath: visit.policy.fingerprintMaxAge > 0 ? detached(visit.rawPath) : '',
+    url: isLive || visit.policy.fingerprintMaxAge > 0 ? detached(urlOf(visit)) : undefined,
     caching,
     whole: { status: 200, headers: withConfigured(visit, 200, own, now), body },
     unchanged: undefined,
@@ -118,8 +122,8 @@ function isSameForm(left: FileAction, right: FileAction): boolean {
   );
 }
 
-function suitsRequest({ isLive, rawPath, file }: Representation, visit: Visit): boolean {
-  return isLive === takesLiveScript(visit, file) && (rawPath === '' || rawPath === visit.rawPath);
+function suitsRequest({ isLive, url, file }: Representation, visit: Visit): boolean {
+  return isLive === takesLiveScript(visit, file) && (url === undefined || url === urlOf(visit));
 }
 
 function represent(visit: Visit, file: FileAction, now: number): Representation {

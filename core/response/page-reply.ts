@@ -3,7 +3,7 @@ import type { Hints } from '../routing/not-found.ts';
 import type { DirectoryEntry } from '../routing/questions.ts';
 import { LIVE_PATH } from '../routing/route.ts';
 import type { Visit } from '../routing/visit.ts';
-import { encodePath } from '../text/escape.ts';
+import { encodePath, escapeHtml } from '../text/escape.ts';
 import { utf8 } from '../text/names.ts';
 import { withConfigured } from './headers.ts';
 import { errorPage } from './pages/error-page.ts';
@@ -47,7 +47,7 @@ export function redirectReply(visit: Visit, status: number, location: string, no
 }
 
 export function liveScriptTag(visit: Visit): string {
-  return `\n<script src="${encodePath(visit.prefix)}${LIVE_PATH}.js"></script>\n`;
+  return `\n<script src="${escapeHtml(visit.request.mountPath ?? '')}${encodePath(visit.prefix)}${LIVE_PATH}.js"></script>\n`;
 }
 
 function* encoded(pieces: Iterable<string>, last: string): Iterable<Uint8Array> {

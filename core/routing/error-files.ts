@@ -1,10 +1,12 @@
 import type { Policy } from '../config/model.ts';
 import { relativeTo } from '../text/paths.ts';
 import { hasScriptSuffix } from './access/file-rules.ts';
+import { checkSecret } from './access/secrets.ts';
 import { type Decision, type DenyAction, fileAction } from './action.ts';
 import { hintsFor } from './not-found.ts';
 import { type Asking, ask } from './questions.ts';
 import { scriptAction } from './serve-file.ts';
+import { isRulesFile } from './site-rule-files.ts';
 import { sniffType } from './sniff.ts';
 import { isScript, kindOf } from './types.ts';
 import type { Visit } from './visit.ts';
@@ -29,6 +31,7 @@ export function* withErrorFile(visit: Visit, refusal: DenyAction): Asking<Decisi
   for (const [index, path] of paths.entries()) {
     const info = found[index];
     if (info?.kind !== 'file' || (yield* leavesTree(visit, path))) continue;
+    if (isRulesFile(visit, path) || (yield* checkSecret(visit, path, info))) continue;
     const { handler, type, coding } = kindOf(visit, path);
     if (isScript(handler) ? !visit.policy.runScripts : hasScriptSuffix(visit, path)) continue;
     const source = visit.source(`error${refusal.status}File`) ?? visit.source('errorPages');

@@ -9,6 +9,7 @@ import { type Decision, deny } from './action.ts';
 import { selectMount } from './mounts.ts';
 import { type Asking, ask, type DirectoryEntry, type FileInfo } from './questions.ts';
 import { type Found, scriptAction } from './serve-file.ts';
+import { isRulesFile } from './site-rule-files.ts';
 import { isScript, kindOf } from './types.ts';
 import type { Visit } from './visit.ts';
 
@@ -50,6 +51,7 @@ function* runIndexer(visit: Visit, directory: string): Asking<Decision> {
 
 function isShown(visit: Visit, directory: string, { name, info, target }: DirectoryEntry): boolean {
   const path = childOf(directory, name);
+  if (isRulesFile(visit, path)) return false;
   if (!isVisible(visit, path, visit.policy.checkLinks ? (target ?? path) : path, info)) return false;
   if (visit.site?.aliasLengths.length === 1) return true;
   const url = visit.path + (info.kind === 'directory' ? `${name}/` : originalOf(visit.policy, name));

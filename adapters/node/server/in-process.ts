@@ -3,6 +3,7 @@ import type { LogEntry } from '../../../core/log/fields.ts';
 import { planOf } from '../../../core/routing/plan.ts';
 import { readKeys } from '../certificates/key-ring.ts';
 import { Logs } from '../logs/logs.ts';
+import { refuseDaemonSettings } from '../support/daemon-only.ts';
 import { Engine } from './engine.ts';
 
 export interface ServerOptions {
@@ -19,13 +20,9 @@ export interface RunningServer {
   close(): Promise<void>;
 }
 
-const DAEMON_ONLY = ['rootDirectory', 'user', 'group', 'stayRoot', 'pidFile', 'coreDirectory', 'numProcesses'] as const;
-
 /** Serves a config inside this process, whose identity, root folder and signals it leaves alone. */
 export async function startServer(config: Config, options: ServerOptions = {}): Promise<RunningServer> {
-  const { settings } = planOf(config);
-  const needed = DAEMON_ONLY.find((name) => settings[name] && settings[name] !== 1);
-  if (needed) throw new Error(`the setting ${needed} needs the daemon; remove it, or run "anyhttpd serve"`);
+  refuseDaemonSettings(planOf(config).settings);
   const logs = new Logs(options);
   const engine = new Engine(config, logs);
   const change = await engine.prepare(config, readKeys(config));
