@@ -10,6 +10,7 @@ import { nameFromOctets } from '../../../core/text/names.ts';
 import { isBucketPath } from '../../../core/text/paths.ts';
 import type { Storage } from '../../../storage/storage.ts';
 import { Scripts } from '../cgi/scripts.ts';
+import type { Exchange } from '../exchange/exchange.ts';
 import { Handler } from '../handler/handler.ts';
 import { inMemory, type Prepared, refusalFor, refuse } from '../handler/prepare.ts';
 import { Resolver } from '../handler/resolver.ts';
@@ -23,7 +24,7 @@ import type { EmbeddingOptions } from './options.ts';
 const SWEEP_MILLISECONDS = 1000;
 
 /** What an Exchange has in place of a connection, which belongs to the program around the site. */
-export const NO_CONNECTION = { tlsVariables: undefined };
+export const NO_CONNECTION = { tlsVariables: undefined } as Exchange['connection'];
 
 function redirected({ visit, source }: Prepared, status: number, location: string): Prepared {
   source?.release();

@@ -53,7 +53,14 @@ it.each(Object.keys(HOSTS))('serves a folder under a prefix in %s', async (name)
   expect(await location('/static/old')).toBe('/static/about');
   expect(await location('/static/away')).toBe('https://elsewhere.test/');
 
-  for (const path of ['/static/missing', '/static/.env', '/static/_redirects', '/static/../private.txt', '/staticabout', '/about']) {
+  for (const path of [
+    '/static/missing',
+    '/static/.env',
+    '/static/_redirects',
+    '/static/../private.txt',
+    '/staticabout',
+    '/about',
+  ]) {
     expect(await text(path), path).toBe('next');
   }
   expect(await text('/static/about', { method: 'POST', body: 'a' })).toBe('next');
@@ -63,7 +70,10 @@ it.each(Object.keys(HOSTS))('serves a folder under a prefix in %s', async (name)
   const part = await get('/static/large.bin', { headers: { range: 'bytes=-200000' } });
   expect([part.status, part.bytes.equals(LARGE.subarray(-200_000))]).toEqual([206, true]);
   const packed = await get('/static/text.txt', { headers: { 'accept-encoding': 'gzip' } });
-  expect([String(gunzipSync(packed.bytes)), packed.headers.vary]).toEqual([TEXT, expect.stringContaining('Accept-Encoding')]);
+  expect([String(gunzipSync(packed.bytes)), packed.headers.vary]).toEqual([
+    TEXT,
+    expect.stringContaining('Accept-Encoding'),
+  ]);
   const head = await get('/static/large.bin', { method: 'HEAD' });
   expect([head.headers['content-length'], head.text]).toEqual(['3000000', '']);
   expect((await get('/static/large.bin', { headers: { 'if-none-match': head.headers.etag } })).status).toBe(304);

@@ -21,7 +21,10 @@ const withScripts = configOf({ locations: [folder], handlers: { '.cgi': { specia
 const ask = (site, path, options, context) => site(new Request(`http://any.test${path}`, options), context);
 
 it("sends the site's own 404 where there is no next, and answers any host whatever the config names", async () => {
-  expect(await (await listen(createServer(createMiddleware(folder))))('/no')).toMatchObject({ status: 404, text: 'lost' });
+  expect(await (await listen(createServer(createMiddleware(folder))))('/no')).toMatchObject({
+    status: 404,
+    text: 'lost',
+  });
   const site = createFetchHandler(configOf({ locations: [folder] }, { hosts: ['localhost'] }));
   expect(await (await ask(site, '/')).text()).toBe('home');
 });
@@ -37,13 +40,21 @@ it('takes a file URL and settings for a folder, and names a bad site or option',
 });
 
 it('asks for a password, and refuses a client whose address it does not know', async () => {
-  const guarded = createFetchHandler(folder, { policy: { realm: 'r', userFile: `${folder}/users`, encryptedUserFile: true } });
+  const guarded = createFetchHandler(folder, {
+    policy: { realm: 'r', userFile: `${folder}/users`, encryptedUserFile: true },
+  });
   const headers = { authorization: `Basic ${btoa('ann:secret')}` };
-  const replies = await Promise.all([ask(guarded, '/'), ask(guarded, '/', { headers }), ask(guarded, '/users', { headers })]);
+  const replies = await Promise.all([
+    ask(guarded, '/'),
+    ask(guarded, '/', { headers }),
+    ask(guarded, '/users', { headers }),
+  ]);
   expect(replies.map(({ status }) => status)).toEqual([401, 200, 403]);
   const site = createFetchHandler(folder, { policy: { access: [{ allow: false, network: '192.0.2.0/24' }] } });
   const statusFor = async (remoteAddress) => (await ask(site, '/', {}, { remoteAddress })).status;
-  expect([await statusFor('192.0.2.1'), await statusFor('198.51.100.1'), await statusFor(undefined)]).toEqual([403, 200, 403]);
+  expect([await statusFor('192.0.2.1'), await statusFor('198.51.100.1'), await statusFor(undefined)]).toEqual([
+    403, 200, 403,
+  ]);
 });
 
 it('runs a script with its body, and tells onRequest', async () => {
