@@ -29,11 +29,27 @@ export interface SitePlan extends SiteSettings {
   aliasLengths: number[];
 }
 
-export interface RankedMount {
+/** A mount is planned at its first request, so that a config of many hosts starts quickly and stays small. */
+export class RankedMount {
   /** The lowest rank that matches a request wins. */
-  rank: number;
-  mount: MountPlan;
+  readonly rank: number;
+  readonly #declared: Mount;
+  readonly #plan: PlanMount;
+  #planned: MountPlan | undefined = undefined;
+
+  constructor(rank: number, declared: Mount, plan: PlanMount) {
+    this.rank = rank;
+    this.#declared = declared;
+    this.#plan = plan;
+  }
+
+  get mount(): MountPlan {
+    this.#planned ??= this.#plan(this.#declared);
+    return this.#planned;
+  }
 }
+
+type PlanMount = (mount: Mount) => MountPlan;
 
 export interface MountPlan extends MountSettings {
   /** Unique within the plan. */
@@ -55,22 +71,29 @@ function append<Key, Value>(index: Map<Key, Value[]>, key: Key, value: Value): v
 type Steps<Result> = Generator<void, Result>;
 
 const MOUNTS_IN_A_STEP = 200;
+const EMPTY_SITE: SitePlan = { ...DEFAULT_SITE, source: undefined, byAlias: new Map(), aliasLengths: [] };
 
-function* planSite(site: Site, planMount: (mount: Mount) => MountPlan): Steps<SitePlan> {
+function* planSite(site: Site, planMount: PlanMount): Steps<SitePlan> {
   const byAlias = new Map<string, RankedMount[]>();
-  for (const [rank, mount] of site.mounts.flatMap(underEitherAlias).entries()) {
-    append(byAlias, mount.alias, { rank, mount: planMount(mount) });
-    if (rank % MOUNTS_IN_A_STEP === MOUNTS_IN_A_STEP - 1) yield;
+  const aliasLengths: number[] = [];
+  let rank = 0;
+  for (const declared of site.mounts) {
+    for (const mount of underEitherAlias(declared)) {
+      append(byAlias, mount.alias, new RankedMount(rank, mount, planMount));
+      if (!aliasLengths.includes(mount.alias.length)) aliasLengths.push(mount.alias.length);
+      rank += 1;
+      if (rank % MOUNTS_IN_A_STEP === 0) yield;
+    }
   }
-  const lengths = new Set(Array.from(byAlias.keys(), (alias) => alias.length));
-  return Object.assign(withDefaults(DEFAULT_SITE, site), {
-    source: site.sources?.block,
-    byAlias,
-    aliasLengths: [...lengths].sort((left, right) => left - right),
-  });
+  aliasLengths.sort((left, right) => left - right);
+  const plan = withDefaults(EMPTY_SITE, site);
+  plan.source = site.sources?.block;
+  plan.byAlias = byAlias;
+  plan.aliasLengths = aliasLengths;
+  return plan;
 }
 
-function* planServer(server: Server, planMount: (mount: Mount) => MountPlan): Steps<ServerPlan> {
+function* planServer(server: Server, planMount: PlanMount): Steps<ServerPlan> {
   const plan: ServerPlan = {
     byHost: new Map(),
     byPattern: [],

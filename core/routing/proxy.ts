@@ -1,9 +1,10 @@
 import { encodePath, percentDecode } from '../text/escape.ts';
+import { memoByIdentity } from '../text/memo.ts';
 import { checkAddress, checkRealm } from './access/client-rules.ts';
 import { type Decision, type DenyAction, deny } from './action.ts';
 import { escapeOctets, hasDotSegment, withQuery } from './destination.ts';
 import { selectMount } from './mounts.ts';
-import type { MountPlan } from './plan.ts';
+import type { MountPlan, SitePlan } from './plan.ts';
 import type { Asking } from './questions.ts';
 import type { Visit } from './visit.ts';
 
@@ -23,45 +24,54 @@ function readingsOf(visit: Visit, encoded: string): string[] {
   return [literal, folded];
 }
 
-function mountsIgnoringCase(visit: Visit, path: string): MountPlan[] {
-  const wanted = path.toLowerCase();
-  const found: MountPlan[] = [];
-  for (const [alias, ranked] of visit.site?.byAlias ?? []) {
-    if (alias.length <= visit.prefix.length || (path[alias.length] ?? '/') !== '/') continue;
-    if (!wanted.startsWith(alias.toLowerCase()) || !ranked.some(({ mount }) => mount.proxies.length > 0)) continue;
-    const mount = selectMount(visit, alias + path.slice(alias.length))?.mount;
-    if (mount) found.push(mount);
+const aliasesInLowerCase = memoByIdentity((site: SitePlan) => {
+  const aliases = new Map<string, string[]>();
+  for (const alias of site.byAlias.keys()) {
+    aliases.set(alias.toLowerCase(), [...(aliases.get(alias.toLowerCase()) ?? []), alias]);
   }
-  return found;
+  return aliases;
+});
+
+/** The path under each longer alias that differs from its start only in case. */
+function inOtherCases({ prefix }: Visit, site: SitePlan, path: string): string[] {
+  const paths: string[] = [];
+  for (const length of site.aliasLengths) {
+    if (length <= prefix.length || length > path.length || (path[length] ?? '/') !== '/') continue;
+    const aliases = aliasesInLowerCase(site).get(path.slice(0, length).toLowerCase()) ?? [];
+    for (const alias of aliases) paths.push(alias + path.slice(length));
+  }
+  return paths;
 }
 
 /** The upstream gets the target as written, so the guards of every alias that it could take it for must hold. */
-function* checkOtherReadings(visit: Visit, encoded: string): Asking<DenyAction | undefined> {
-  const checked = new Set([visit.mount]);
-  for (const path of readingsOf(visit, encoded)) {
-    for (const mount of [selectMount(visit, path)?.mount, ...mountsIgnoringCase(visit, path)]) {
-      if (!mount || checked.has(mount)) continue;
-      checked.add(mount);
-      visit.trace?.(`the upstream may take the path for one under Alias ${mount.alias || '/'}`, mount.sources.block);
-      const refusal = checkAddress(visit, mount) ?? (mount.policy.realm ? yield* checkRealm(visit, mount) : undefined);
-      if (refusal) return refusal;
-    }
+function* checkOtherReadings(visit: Visit, site: SitePlan, encoded: string): Asking<DenyAction | undefined> {
+  const readings = /[%;\\]|\/\//.test(encoded) ? readingsOf(visit, encoded) : [visit.path];
+  const checked = [visit.mount];
+  for (const path of readings.flatMap((reading) => [reading, ...inOtherCases(visit, site, reading)])) {
+    const mount = path === visit.path ? undefined : selectMount(visit, path)?.mount;
+    if (!mount || checked.includes(mount)) continue;
+    checked.push(mount);
+    visit.trace?.(`the upstream may take the path for one under Alias ${mount.alias || '/'}`, mount.sources.block);
+    const refusal = checkAddress(visit, mount) ?? (mount.policy.realm ? yield* checkRealm(visit, mount) : undefined);
+    if (refusal) return refusal;
   }
   return undefined;
 }
 
+const FIRST_SEGMENT = /^(?:\/|%2f)+(?:(?!%2f)[^/])*/i;
+
 /** Takes off as many segments as the alias has, however they are spelled. */
 function withoutAlias(encoded: string, alias: string): string {
-  const segments = alias.split('/').length - 1;
-  const start = new RegExp(`^(?:(?:/|%2f)+(?:(?!%2f)[^/])+){${segments}}`, 'i');
-  const rest = encoded.replace(start, '');
+  let rest = encoded;
+  for (let slash = 0; slash >= 0; slash = alias.indexOf('/', slash + 1)) rest = rest.replace(FIRST_SEGMENT, '');
   return rest[0] === '/' ? rest : `/${rest}`;
 }
 
 export function* serveProxy(visit: Visit, mount: MountPlan): Asking<Decision> {
   const encoded = visit.rewrite ? encodePath(visit.path) : escapeOctets(visit.rawPath);
   if (hasDotSegment(encoded)) return deny(400, 'a path with a dot segment does not go to an upstream');
-  const refusal = (visit.site?.byAlias.size ?? 0) > 1 ? yield* checkOtherReadings(visit, encoded) : undefined;
+  const { site } = visit;
+  const refusal = site && site.byAlias.size > 1 ? yield* checkOtherReadings(visit, site, encoded) : undefined;
   if (refusal) return refusal;
   const strips = mount.stripAlias && mount.alias !== '';
   const path = strips ? withoutAlias(encoded, mount.alias) : encoded;

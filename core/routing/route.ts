@@ -69,8 +69,12 @@ function isPreflight(visit: Visit): boolean {
   return visit.request.method === 'OPTIONS' && visit.header('access-control-request-method') !== undefined;
 }
 
-function hasRules({ rewrites, redirects, siteRules }: Policy): boolean {
-  return siteRules !== 'off' || rewrites.length > 0 || redirects.length > 0;
+function hasPatternRules({ rewrites, redirects }: Policy): boolean {
+  return rewrites.length > 0 || redirects.length > 0;
+}
+
+function hasRules(policy: Policy): boolean {
+  return policy.siteRules !== 'off' || hasPatternRules(policy);
 }
 
 function hasFolder(visit: Visit, mount: MountPlan): boolean {
@@ -81,7 +85,7 @@ function* applyRules(visit: Visit, mount: MountPlan): Asking<Decision | Rewrite 
   if (visit.rewrite?.isLast) return undefined;
   const { siteRules } = mount.policy;
   const inFolder = hasFolder(visit, mount);
-  let outcome = applyPatternRules(visit);
+  let outcome = hasPatternRules(mount.policy) ? applyPatternRules(visit) : undefined;
   if (!outcome && siteRules !== 'off' && inFolder) outcome = yield* applySiteRules(visit, siteRules);
   return outcome && ((yield* checkAskedPath(visit, inFolder)) ?? outcome);
 }

@@ -76,7 +76,7 @@ export const rulesPathsIn = memoByText(4096, (location): [redirects: string, hea
 ]);
 
 export function isRulesFile(visit: Visit, path: string): boolean {
-  if (visit.policy.siteRules === 'off' || !isRulesFileName(nameOf(path))) return false;
+  if (visit.policy.siteRules === 'off' || !path.includes('/_') || !isRulesFileName(nameOf(path))) return false;
   const folder = parentOf(path);
   return folder === visit.location || folder === visit.tree;
 }

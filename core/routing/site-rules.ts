@@ -79,8 +79,11 @@ function* applyRedirects(
 
 export function* applySiteRules(visit: Visit, dialect: Dialect): Asking<Decision | Rewrite | undefined> {
   const paths = rulesPathsIn(visit.location);
-  const [redirectsInfo, headersInfo] = yield* ask({ kind: 'statFiles', paths });
-  const path = visit.path.slice(visit.prefix.length).replace(/^\/?/, '/');
+  const found = yield* ask({ kind: 'statFiles', paths });
+  const redirectsInfo = found[0];
+  const headersInfo = found[1];
+  const rest = visit.path.slice(visit.prefix.length);
+  const path = rest[0] === '/' ? rest : `/${rest}`;
   if (headersInfo) {
     const blocks =
       headersFile.known(visit, headersInfo) ?? (yield* headersFile.load(visit, paths[1], headersInfo, dialect));

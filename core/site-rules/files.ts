@@ -20,10 +20,11 @@ export function isRulesFileName(name: string): boolean {
 /** Hands `read` each line that is neither blank nor a comment. It returns what is wrong with the line, if anything. */
 export function readLines(text: string, read: (content: string, line: number) => string | undefined): LineFault[] {
   const faults: LineFault[] = [];
-  for (const [index, whole] of text.split('\n').entries()) {
+  let line = 0;
+  for (const whole of text.split('\n')) {
+    line += 1;
     const content = whole.trim();
     if (content === '' || content[0] === '#') continue;
-    const line = index + 1;
     const message = read(content, line);
     if (message) faults.push({ line, message });
   }

@@ -33,6 +33,8 @@ const URL_START = /^https?:\/\//i;
 /** Captures may follow the host, but are no part of it. */
 const FIXED_ORIGIN = /^https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?(?=(?::[a-z]\w*)*(?:[/?#]|$))/i;
 const NO_PAIRS: RedirectRule['query'] = [];
+const NO_WILDCARDS: Pattern['wildcards'] = [];
+const DEFAULT_STATUS = { netlify: '301', cloudflare: '302' };
 
 /** In the spelling of the config's origins; undefined for a path. */
 export function originOf(url: string): string | undefined {
@@ -112,7 +114,7 @@ function parseRule(content: string, line: number, dialect: Dialect, origins: str
   // `/folder/* 200` leads to the very path that was asked for.
   if (isNetlify && /^200!?$/.test(words[0] ?? '') && from.endsWith('/*')) words.unshift(from.replace(/\*$/, ':splat'));
   const at = words.findIndex((word) => word[0] === '/' || URL_START.test(word));
-  const [to, statusWord = isNetlify ? '301' : '302', ...conditions] = at < 0 ? [] : words.slice(at);
+  const [to, statusWord = DEFAULT_STATUS[dialect], ...conditions] = at < 0 ? [] : words.slice(at);
   if (to === undefined) return 'expected a target that starts with /, http:// or https://';
   if (!isNetlify && (at > 0 || conditions.length > 0)) return 'on Cloudflare a rule is a path, a target and a status';
   const [, digits, mark] = /^(\d{3})(!?)$/.exec(statusWord) ?? [];
@@ -139,12 +141,35 @@ function parseRule(content: string, line: number, dialect: Dialect, origins: str
   return faults.find(Boolean) ?? checkStatus(rule.status, dialect) ?? checkTo(rule, dialect, origins) ?? rule;
 }
 
+/** Generated files hold thousands of these, and the server waits while they are read. */
+const PLAIN_REDIRECT = /^(\/[\w./-]{0,4096})[ \t]+(\/\w[\w./-]{0,4096})(?:[ \t]+(30[12378]))?$/;
+
+function parsePlainRule(content: string, line: number, dialect: Dialect): RedirectRule | undefined {
+  const match = PLAIN_REDIRECT.exec(content);
+  const from = match?.[1];
+  const to = match?.[2];
+  if (!from || !to || (dialect === 'cloudflare' && from.endsWith('/'))) return undefined;
+  return {
+    line,
+    from,
+    site: undefined,
+    pattern: { literals: [from], wildcards: NO_WILDCARDS },
+    query: NO_PAIRS,
+    to,
+    status: Number(match[3] ?? DEFAULT_STATUS[dialect]),
+    force: dialect === 'cloudflare',
+    languages: undefined,
+    cookies: undefined,
+  };
+}
+
 /** `origins` are those that a rule may proxy to. */
 export function parseRedirects(text: string, dialect: Dialect, origins: string[]): Redirects {
   const rules: RedirectRule[] = [];
   const index = new RuleIndex<RedirectRule>();
   const faults = readLines(text, (content, line) => {
-    const rule = checkLine(content) ?? parseRule(content, line, dialect, origins);
+    const rule =
+      parsePlainRule(content, line, dialect) ?? checkLine(content) ?? parseRule(content, line, dialect, origins);
     if (typeof rule === 'string') return rule;
     const fault = index.add(rule);
     if (!fault) rules.push(rule);

@@ -21,7 +21,7 @@ export class RuleIndex<Rule extends Indexed> {
 
   /** Rules come in the order of their lines. Gives what is wrong, if this one cannot be added. */
   add(rule: Rule): string | undefined {
-    const [start = ''] = rule.pattern.literals;
+    const start = rule.pattern.literals[0] ?? '';
     const isPlain = rule.pattern.wildcards.length === 0;
     const index = isPlain ? this.#plain : this.#byFolder;
     const key = isPlain ? trimSlashes(start) : start.slice(0, start.lastIndexOf('/') + 1);
