@@ -1,6 +1,7 @@
 import { command } from '../command.ts';
 import { runDaemon } from '../daemon.ts';
 import { DIALECT_OPTION, sourceOfFile } from '../load-config.ts';
+import { trialPortOf } from '../trial.ts';
 
 export async function run(words: string[]): Promise<void> {
   const parser = command('serve', 'Serve a config of any dialect, in the foreground.', [
@@ -10,9 +11,10 @@ export async function run(words: string[]): Promise<void> {
   ])
     .argument('<config>', 'the config file')
     .option(...DIALECT_OPTION)
+    .option('--trial <port>', 'run beside the live server: on this port, logging here, with no pid file', trialPortOf)
     .parse(words, { from: 'user' });
   await runDaemon({
-    source: sourceOfFile(parser.processedArgs[0], parser.opts().dialect),
+    source: { ...sourceOfFile(parser.processedArgs[0], parser.opts().dialect), trialPort: parser.opts().trial },
     background: false,
     signals: { SIGHUP: 'reload', SIGTERM: 'drain', SIGINT: 'stop', SIGUSR1: 'reopen', SIGUSR2: 'statistics' },
   });

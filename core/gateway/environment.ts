@@ -1,6 +1,7 @@
 import type { Header } from '../response/reply.ts';
 import type { Script } from '../routing/action.ts';
 import { isRedirect, selectMount } from '../routing/mounts.ts';
+import { ORIGIN_SECRET_HEADER } from '../routing/origin-key.ts';
 import type { Visit } from '../routing/visit.ts';
 import { detached, memoByText } from '../text/memo.ts';
 import { nameToOctets } from '../text/names.ts';
@@ -26,9 +27,10 @@ export interface Circumstances {
 type Variables = Record<string, string | undefined>;
 
 /** The empty string for a header that scripts do not get. */
-const variableFor = memoByText(512, (name) =>
-  PLAIN_NAME.test(name) && !WITHHELD.test(name) ? detached(`HTTP_${name.toUpperCase().replaceAll('-', '_')}`) : '',
-);
+const variableFor = memoByText(512, (name) => {
+  const isWithheld = !PLAIN_NAME.test(name) || WITHHELD.test(name) || name.toLowerCase() === ORIGIN_SECRET_HEADER;
+  return isWithheld ? '' : detached(`HTTP_${name.toUpperCase().replaceAll('-', '_')}`);
+});
 
 function headerVariables(visit: Visit, headers: Header[]): Map<string, string> {
   const variants = visit.policy.scriptVariables;
@@ -42,7 +44,7 @@ function headerVariables(visit: Visit, headers: Header[]): Map<string, string> {
   if (visit.user) variables.delete('HTTP_AUTHORIZATION');
   const referer = variables.get('HTTP_REFERER');
   if (referer !== undefined && variants.includes('Referrer')) variables.set('HTTP_REFERRER', referer);
-  const port = variants.includes('HostWithPort') ? /:\d+$/.exec(visit.header('host') ?? '') : null;
+  const port = variants.includes('HostWithPort') ? /:\d+$/.exec(visit.authority) : null;
   if (visit.host) variables.set('HTTP_HOST', visit.host + (port?.[0] ?? ''));
   return variables;
 }

@@ -126,7 +126,8 @@ export function parseScriptHead(
   const statusText = single.get('status') ?? statusLine ?? (single.has('location') ? '302' : '200');
   const [, status, phrase = ''] = STATUS.exec(statusText) ?? [];
   if (!status) return `the status ${quote(statusText)} is not one from 200 to 599`;
-  const length = status === '204' || isChunked ? undefined : single.get('content-length');
+  if (status === '205') single.set('content-length', '0');
+  const length = status === '204' || (isChunked && status !== '205') ? undefined : single.get('content-length');
   return {
     status: Number(status),
     phrase,

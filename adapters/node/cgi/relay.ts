@@ -70,7 +70,7 @@ class Relay {
       reportOnce(this.#source, `printed an untidy head; dropped ${lines}${more}`);
     }
     const { contentLength, status } = head;
-    const hasBody = writer.takesBody && status !== 204 && status !== 304;
+    const hasBody = writer.takesBody && status !== 204 && status !== 205 && status !== 304;
     if (hasBody && contentLength !== undefined && visit.policy.passScriptOutput) {
       const isSure = await this.#checkLength(head, contentLength);
       if (!isSure && (await this.#beginLast(head))) return this.#copyAll(contentLength);

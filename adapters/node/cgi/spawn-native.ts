@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import { nameToOctets } from '../../../core/text/names.ts';
+import { ownChildren } from '../system/children.ts';
 import { systemError } from '../system/foreign.ts';
 import { calls, EINTR, fixedBuffer } from '../system/linux.ts';
 import { type Exit, killGroup, type Launch, type ScriptProcess, withUmask } from './launch.ts';
@@ -27,6 +28,7 @@ function reap(): void {
     const ended = calls.wait4(pid, result, NO_HANG, usage);
     if (ended === 0 || (ended < 0 && calls.errno() === EINTR)) continue;
     children.delete(pid);
+    ownChildren.delete(pid);
     // Other code in this process has collected it, and `result` holds what an earlier call left there.
     if (ended < 0) {
       settle({ code: null, signal: null });
@@ -88,6 +90,7 @@ export function spawnNatively({ command, environment, directory, policy }: Launc
   if (failure) throw systemError('spawn', failure);
   const pid = result[0] as number;
   const exited = new Promise<Exit>((resolve) => children.set(pid, resolve));
+  ownChildren.add(pid);
   applyLimits(pid, policy);
   return { kill: (signal) => killGroup(pid, signal), exited };
 }

@@ -69,8 +69,7 @@ export async function spawnThroughNode(launch: Launch, options: SpawnOptions): P
   const pairs = launch.environment.map((entry) => nameFromOctets(entry).split(/=(.*)/s, 2));
   const detached = process.platform !== 'win32';
   const all = { ...options, env: Object.fromEntries(pairs), cwd: launch.directory, detached, windowsHide: true };
-  const { spawn } = process.getBuiltinModule('node:child_process');
-  const child = withUmask(launch.policy.scriptUmask, () => spawn(program, words, all));
+  const child = withUmask(launch.policy.scriptUmask, () => spawnChild(program, words, all));
   const { pid } = child;
   if (pid === undefined) throw (await once(child, 'error'))[0];
   applyLimits(pid, launch.policy);

@@ -11,7 +11,9 @@ export interface Account {
 }
 
 const ENTRY_BYTES = 48;
-const TEXT_BYTES = 64 * 1024;
+const FIRST_TEXT_BYTES = 16 * 1024;
+const MOST_TEXT_BYTES = 64 * 1024 * 1024;
+const ERANGE = 34;
 
 function rowsOf(file: string): string[][] {
   try {
@@ -48,10 +50,16 @@ async function lookUp<Found>(
   key: string | number,
   read: (entry: Buffer) => Found,
 ): Promise<Found | undefined> {
-  const { buffer, address } = fixedBuffer(ENTRY_BYTES + 8 + TEXT_BYTES);
-  const result = address + ENTRY_BYTES;
-  await bound(name, typeof key === 'number' ? 'uint' : 'const char *')(key, address, result + 8, TEXT_BYTES, result);
-  return buffer.readBigUInt64LE(ENTRY_BYTES) === 0n ? undefined : read(buffer);
+  const call = bound(name, typeof key === 'number' ? 'uint' : 'const char *');
+  for (let textBytes = FIRST_TEXT_BYTES; textBytes <= MOST_TEXT_BYTES; textBytes *= 4) {
+    const { buffer, address } = fixedBuffer(ENTRY_BYTES + 8 + textBytes);
+    const result = address + ENTRY_BYTES;
+    const failure = await call(key, address, result + 8, textBytes, result);
+    if (buffer.readBigUInt64LE(ENTRY_BYTES) !== 0n) return read(buffer);
+    // An entry that does not fit may be any that comes before the one asked for.
+    if (failure !== ERANGE) return undefined;
+  }
+  throw new Error(`cannot look up ${key}: the system's list has an entry of more than 64 MiB`);
 }
 
 export async function findAccount(who: string | number): Promise<Account | undefined> {
