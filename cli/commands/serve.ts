@@ -15,6 +15,7 @@ export async function run(words: string[]): Promise<void> {
     .parse(words, { from: 'user' });
   await runDaemon({
     source: { ...sourceOfFile(parser.processedArgs[0], parser.opts().dialect), trialPort: parser.opts().trial },
+    isTrial: parser.opts().trial !== undefined,
     background: false,
     signals: { SIGHUP: 'reload', SIGTERM: 'drain', SIGINT: 'stop', SIGUSR1: 'reopen', SIGUSR2: 'statistics' },
   });

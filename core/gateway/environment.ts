@@ -32,7 +32,7 @@ const variableFor = memoByText(512, (name) => {
   return isWithheld ? '' : detached(`HTTP_${name.toUpperCase().replaceAll('-', '_')}`);
 });
 
-function headerVariables(visit: Visit, headers: Header[]): Map<string, string> {
+function headerVariables(visit: Visit, headers: Header[], isFastCgi: boolean): Map<string, string> {
   const variants = visit.policy.scriptVariables;
   const variables = new Map<string, string>();
   for (const [name, value] of headers.slice(0, visit.plan.settings.numHeaders)) {
@@ -44,7 +44,7 @@ function headerVariables(visit: Visit, headers: Header[]): Map<string, string> {
   if (visit.user) variables.delete('HTTP_AUTHORIZATION');
   const referer = variables.get('HTTP_REFERER');
   if (referer !== undefined && variants.includes('Referrer')) variables.set('HTTP_REFERRER', referer);
-  const port = variants.includes('HostWithPort') ? /:\d+$/.exec(visit.authority) : null;
+  const port = isFastCgi || variants.includes('HostWithPort') ? /:\d+$/.exec(visit.authority) : null;
   if (visit.host) variables.set('HTTP_HOST', visit.host + (port?.[0] ?? ''));
   return variables;
 }
@@ -106,15 +106,17 @@ function requestVariables(visit: Visit, script: Script, contentLength: number | 
   };
 }
 
-/** `NAME=value` entries with one character a byte. `inherited` is the server's own environment, for Export. */
-export function scriptEnvironment(
+/** Values have one character a byte. `inherited` is the server's own environment, for Export. */
+export function scriptVariables(
   visit: Visit,
   script: Script,
   { headers, contentLength, tls }: Circumstances,
   inherited: Variables,
-): string[] {
+): Map<string, string> {
   const { policy } = visit;
-  const variables = headerVariables(visit, headers).set('PATH', DEFAULT_PATH);
+  const isFastCgi = 'kind' in script && script.kind === 'fastcgi';
+  const variables = headerVariables(visit, headers, isFastCgi);
+  if (!isFastCgi) variables.set('PATH', DEFAULT_PATH);
   const setText = (name: string, value: string | undefined): void => {
     if (value !== undefined) variables.set(name, nameToOctets(value));
   };
@@ -128,7 +130,13 @@ export function scriptEnvironment(
     const equals = entry.indexOf('=');
     if (equals > 0) setText(entry.slice(0, equals), entry.slice(equals + 1));
   }
+  for (const [name, value] of variables) if (value.includes('\0')) variables.delete(name);
+  return variables;
+}
+
+/** The same as `NAME=value` entries. */
+export function scriptEnvironment(...given: Parameters<typeof scriptVariables>): string[] {
   const entries: string[] = [];
-  for (const [name, value] of variables) if (!value.includes('\0')) entries.push(`${name}=${value}`);
+  for (const [name, value] of scriptVariables(...given)) entries.push(`${name}=${value}`);
   return entries;
 }

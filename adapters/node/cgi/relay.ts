@@ -34,6 +34,8 @@ export interface OutputSource {
   /** After the end of the output: false if the script crashed. */
   isWhole(): Promise<boolean>;
   report(message: string): void;
+  /** May change the head before it is sent. */
+  adjustHead?(head: ScriptHead, bodyBytesRead: number): void;
 }
 
 const reported = new Set<string>();
@@ -113,7 +115,9 @@ class Relay {
       if (head) {
         const rest = piece.subarray(head.size - before);
         this.#skipsReturn = head.endsInReturn && rest.length === 0;
-        this.#ahead.push(head.endsInReturn && rest[0] === RETURN ? rest.subarray(1) : rest);
+        const body = head.endsInReturn && rest[0] === RETURN ? rest.subarray(1) : rest;
+        this.#ahead.push(body);
+        source.adjustHead?.(head, body.length);
         return head;
       }
       before = text.length;

@@ -1,4 +1,5 @@
 import type { Circumstances } from '../../../core/gateway/environment.ts';
+import { ClientCounts } from '../../../core/limits/client-counts.ts';
 import type { Sender } from '../../../core/limits/throttles.ts';
 import type { ScriptAction } from '../../../core/routing/action.ts';
 import type { Visit } from '../../../core/routing/visit.ts';
@@ -62,6 +63,7 @@ export class Scripts {
   started = 0;
   ended = 0;
   privileges: ScriptPrivileges = {};
+  readonly clients = new ClientCounts();
   readonly #logs: Logs;
   /** The oldest comes first. */
   readonly #running = new Set<Supervisor>();
@@ -87,14 +89,21 @@ export class Scripts {
 
   /** Settles when the reply's body is out; the script may run on. */
   async run(exchange: Exchange, script: ScriptAction, cache: FileCache, sender: Sender | undefined): Promise<void> {
-    const { visit, body, writer } = exchange;
-    const { maxScripts, timeout } = visit.plan.settings;
+    const { visit, body, writer, connection } = exchange;
+    const { client } = visit;
+    const { maxScripts, clientScripts, timeout } = visit.plan.settings;
     const { maxBodySize, spoolBodies } = visit.policy;
     if ((body?.length ?? 0) > maxBodySize) throw new Refusal(413, 'the body is larger than MaxBodySize');
+    if (clientScripts > 0 && !this.clients.enter(client, clientScripts)) {
+      throw new Refusal(429, `${client} has ${clientScripts} scripts running (ClientScripts)`);
+    }
+    // A closed connection no longer knows these, and a body may take long.
+    const known = { headers: exchange.headers(), tls: connection.tlsVariables?.() ?? {} };
     const isHeld = body && (body.length === undefined || (spoolBodies && body.length > 0));
     const spool = isHeld ? new Spool(this.privileges.openSpoolFile ?? openSpoolFile) : undefined;
     const release = (): void => {
       this.#places -= 1;
+      if (clientScripts > 0) this.clients.leave(client);
       spool?.release();
     };
     let running: RunningScript;
@@ -103,7 +112,12 @@ export class Scripts {
       if (body && spool) await spool.fill(body.open(), writer, maxBodySize, timeout);
       const length = spool?.length ?? body?.length;
       const file = spoolBodies && length ? await spool?.asFile() : undefined;
-      running = await this.#start(exchange, script, length, file ?? (length ? 'pipe' : 'none'));
+      running = await this.#start(
+        visit,
+        script,
+        { ...known, contentLength: length },
+        file ?? (length ? 'pipe' : 'none'),
+      );
     } catch (error) {
       release();
       throw error;
@@ -139,15 +153,8 @@ export class Scripts {
     if (visit.policy.logScripts) this.#logs.error(`${supervisor.name} ${describeExit(supervisor.exit)}`);
   }
 
-  async #start(
-    exchange: Exchange,
-    script: ScriptAction,
-    contentLength: number | undefined,
-    input: Input,
-  ): Promise<RunningScript> {
-    const { visit, connection } = exchange;
+  async #start(visit: Visit, script: ScriptAction, circumstances: Circumstances, input: Input): Promise<RunningScript> {
     const { childLog, scriptUser, runScriptsAsOwner } = visit.policy;
-    const circumstances = { headers: exchange.headers(), contentLength, tls: connection.tlsVariables?.() ?? {} };
     const spawnAsOther = this.privileges.spawn;
     if ((scriptUser || runScriptsAsOwner) && !spawnAsOther) {
       throw new Refusal(500, `${script.path} must run as another user, which needs StayRoot and a start as root`);

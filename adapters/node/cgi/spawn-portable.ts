@@ -8,6 +8,7 @@ import { errorCode, statOnDisk } from '../../../storage/disk-facts.ts';
 import { readStart } from '../files/open-file.ts';
 import type { ErrorTarget } from '../logs/logs.ts';
 import { ignore } from '../support/errors.ts';
+import { spawnChild } from '../system/children.ts';
 import {
   type Input,
   killGroup,

@@ -106,6 +106,7 @@ async function runWorker(assignment: Assignment, parent: Link): Promise<void> {
     reconfigure: (loaded) => serving.reconfigure(loaded).then(() => undefined),
     statistics: () => serving.engine.statistics(),
     report: (text) => void serving.report(text),
+    certificatesChanged: (change) => void serving.engine.certificates.apply(change),
   };
   // A service manager signals every process; the others are the primary's to pass on.
   handleSignals(assignment.signals, (action) => void (isEnding(action) && serving.act(action)));

@@ -5,6 +5,7 @@ import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Statistics } from '../../../core/response/statistics.ts';
 import { messageOf } from '../../../storage/storage.ts';
 import { makeSelfSigned } from '../certificates/key-ring.ts';
+import type { Change } from '../certificates/records.ts';
 import { kindOfLog, STANDARD_ERROR } from '../logs/destinations.ts';
 import { Logs } from '../logs/logs.ts';
 import { commandSink } from '../logs/sinks.ts';
@@ -23,6 +24,7 @@ import { killSession, Workers } from './workers.ts';
 
 /** A worker that takes longer over a reload or a stop is stuck. */
 const STUCK_MILLISECONDS = 30_000;
+const SHARE_MILLISECONDS = 5000;
 const STATISTICS_MILLISECONDS = 2000;
 
 /** With several processes, the first serves nobody: it holds the sockets, keeps the workers alive and is their helper. */
@@ -126,13 +128,30 @@ export class Primary {
       pid,
       speaks: place === 0,
     };
-    const more = { log: (line: Calls['log'][0]) => this.#relay(line), allStatistics: () => this.#sumStatistics() };
-    const worker = this.#helper.outside(() =>
+    const more = {
+      log: (line: Calls['log'][0]) => this.#relay(line),
+      allStatistics: () => this.#sumStatistics(),
+      storeCertificates: async (change: Change) => {
+        try {
+          return await answers.storeCertificates?.(change, []);
+        } finally {
+          await this.#shareCertificates(change, worker);
+        }
+      },
+    };
+    const worker: Child = this.#helper.outside(() =>
       startRole(this.#host, assignment, { answers: { ...answers, ...more }, listeners: this.#listeners }),
     );
     worker.process.on('close', leave);
     this.#given.set(worker, this.#loaded);
     return worker;
+  }
+
+  /** Workers that are still starting hear it too, as they may have read the storage already. */
+  async #shareCertificates(change: Change, author: Child): Promise<void> {
+    const others = [...this.#workers.all].filter((worker) => worker !== author);
+    const told = others.map(({ link }) => link.call('certificatesChanged', change).catch(ignore));
+    await Promise.race([Promise.all(told), sleep(SHARE_MILLISECONDS, undefined, { ref: false })]);
   }
 
   /** Tells a new worker what has happened while it was starting. */

@@ -1,6 +1,7 @@
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config } from '../../../core/config/model.ts';
 import { type KeyRing, readKeys } from '../certificates/key-ring.ts';
+import { CertificateStorage } from '../certificates/storage.ts';
 import { openSpoolFile } from '../cgi/spool.ts';
 import { kindOfLog, logsOf } from '../logs/destinations.ts';
 import { logFileName } from '../logs/logs.ts';
@@ -30,6 +31,7 @@ export class PrivilegedHelper {
   readonly #source: unknown;
   readonly #server: Owner | undefined;
   readonly #isInJail: boolean;
+  readonly #certificates: CertificateStorage;
   #candidate: Config;
 
   constructor(host: Host, source: unknown, config: Config, server: Owner | undefined) {
@@ -38,6 +40,7 @@ export class PrivilegedHelper {
     this.#source = source;
     this.config = this.#candidate = config;
     this.#server = server;
+    this.#certificates = new CertificateStorage(config, server);
     // Scripts inherit the root of the process that starts them.
     this.#isInJail = stayRoot && rootDirectory !== '';
     this.outside = this.#isInJail ? visitJail(rootDirectory) : (task) => task();
@@ -64,6 +67,9 @@ export class PrivilegedHelper {
     const answers: Answers<Calls> = {
       ...scripts.answers,
       readKeys: () => this.readKeys(),
+      readCertificates: () => this.outside(() => this.#certificates.read()),
+      storeCertificates: (change) =>
+        this.outside(() => this.#certificates.write(change, [this.config, this.#candidate])),
       openLog: (destination) => new Descriptor(this.openLog(destination)),
       openSpool: () => new Descriptor(this.outside(() => this.#asServer(openSpoolFile))),
     };

@@ -1,5 +1,6 @@
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config, ServerSettings } from '../../../core/config/model.ts';
+import { usesAcme } from '../certificates/hosts.ts';
 import { usesBuckets } from '../server/engine.ts';
 import { serverSettingsOf } from '../server/listeners.ts';
 import { endpointOf } from '../transport/listener.ts';
@@ -16,6 +17,8 @@ const FIXED = [
   'numProcesses',
   'openLogsEarly',
   'umask',
+  'acmeStorage',
+  'acmeDirectory',
 ] as const;
 const FIXED_FOR_SOCKET = ['backlog', 'receiveBuffer', 'sendBuffer', 'ipv6Only', 'noDelay'] as const;
 
@@ -33,6 +36,7 @@ export function checkReloadable(running: Config, next: Config): void {
   // Their code is loaded only where it is needed, and a jail has none of it.
   if (before.rootDirectory && usesBuckets(next) && !usesBuckets(running))
     changed.push('the use of buckets in a chroot');
+  if (usesAcme(next) && !usesAcme(running)) changed.push('AutoCertificate');
   const signsItself = (servers: ServerSettings[]): boolean => servers.some((server) => server.selfSigned);
   if (signsItself(newServers) && !signsItself(oldServers)) changed.push('selfSigned');
   if (changed.length > 0) throw new Error(`a change of ${[...new Set(changed)].join(', ')} needs a restart`);

@@ -5,8 +5,10 @@ import type { Circumstances } from '../../../core/gateway/environment.ts';
 import type { Statistics } from '../../../core/response/statistics.ts';
 import type { Request } from '../../../core/routing/request.ts';
 import type { KeyRing } from '../certificates/key-ring.ts';
+import type { Change, Stored } from '../certificates/records.ts';
 import type { Exit } from '../cgi/launch.ts';
 import type { Purpose } from '../logs/logs.ts';
+import { spawnChild } from '../system/children.ts';
 import { linux } from '../system/linux.ts';
 import { keepFromChildren, openSocketPair } from '../system/passing.ts';
 import { type Answers, Channel, type Descriptor } from './channel.ts';
@@ -26,6 +28,8 @@ export interface Options {
   signals: SignalMap;
   echoErrors?: boolean | undefined;
   debug?: boolean | undefined;
+  /** It runs beside the live server, so it orders no certificate. */
+  isTrial?: boolean | undefined;
   /** What `ps`, `pidof` and `killall` know the first process as. */
   processName?: string | undefined;
 }
@@ -62,6 +66,8 @@ export type Calls = {
   adopt: [undefined, undefined];
   readKeys: [undefined, KeyRing];
   openLog: [string, Descriptor];
+  readCertificates: [undefined, Stored];
+  storeCertificates: [Change, undefined];
   openSpool: [undefined, Descriptor];
   spawn: [{ request: Omit<Request, 'headers'>; circumstances: Circumstances }, number];
   awaitExit: [number, Exit];
@@ -76,6 +82,7 @@ export type Calls = {
   reconfigure: [Loaded, undefined];
   statistics: [undefined, Statistics];
   report: [string, undefined];
+  certificatesChanged: [Change, undefined];
 };
 
 export type Link = Channel<Calls, Calls>;
@@ -96,9 +103,8 @@ export function startRole(
     output = 'inherit',
   }: { answers?: Answers<Calls>; listeners?: number[]; output?: 'inherit' | 'ignore' } = {},
 ): Child {
-  const { spawn } = process.getBuiltinModule('node:child_process');
   const [ours, theirs] = linux ? openSocketPair() : [];
-  const child = spawn(process.execPath, host.wordsFor(assignment.role), {
+  const child = spawnChild(process.execPath, host.wordsFor(assignment.role), {
     stdio: ['ignore', output, output, 'ipc', theirs ?? 'ignore', ...listeners],
     // Signals from the terminal are for the first process to pass on.
     detached: true,

@@ -69,6 +69,13 @@ export class Serving {
     this.#arrangement = arrangement;
     this.logs = new Logs({ echoErrors, debug, relay, openDescriptor: (...given) => this.#openLog(...given) });
     this.engine = new Engine(config, this.logs);
+    this.engine.certificates.orders = arrangement.speaks && !arrangement.isTrial;
+    if (helper) {
+      this.engine.certificates.store = {
+        read: () => helper.call('readCertificates', undefined),
+        write: (change) => helper.call('storeCertificates', change),
+      };
+    }
     if (helper && linux) this.engine.scripts.privileges = privilegesThrough(helper, settingsOf(config));
   }
 

@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config } from '../../../core/config/model.ts';
+import { usesAcme } from '../certificates/hosts.ts';
 import { keyFilesOf, readKeys } from '../certificates/key-ring.ts';
 import { kindOfLog, logsOf } from '../logs/destinations.ts';
 import { logFileName } from '../logs/logs.ts';
@@ -40,7 +41,9 @@ function needsHelper(host: Host, options: Options, config: Config, identity: Ide
   const earlyFiles = openLogsEarly ? logsOf(config).filter((destination) => kindOfLog(destination) === 'file') : [];
   if (!earlyFiles.every((file) => mayReopen(identity, logFileName(file, settings)))) return true;
   const reloads = Object.values(options.signals).includes('reload');
-  return keyFilesOf(config).length > 0 || (reloads && !host.filesOf(options.source).every(anyoneMayRead));
+  return (
+    keyFilesOf(config).length > 0 || usesAcme(config) || (reloads && !host.filesOf(options.source).every(anyoneMayRead))
+  );
 }
 
 /** Serves in this process. Gives what to do on a signal. */

@@ -6,6 +6,7 @@ import { promisify } from 'node:util';
 import { formatTime } from '../../../core/log/time.ts';
 import { errorCode } from '../../../storage/disk-facts.ts';
 import { ignore } from '../support/errors.ts';
+import { spawnChild } from '../system/children.ts';
 import type { Owner } from '../system/trust.ts';
 
 const CONNECT_MILLISECONDS = 5000;
@@ -68,8 +69,7 @@ function streamSink(stream: Writable): Sink {
 
 /** The command comes from the config, so a shell may read it. It has its own session, to outlive a Ctrl-C. */
 export async function commandSink(command: string, user?: Owner): Promise<Sink> {
-  const { spawn } = process.getBuiltinModule('node:child_process');
-  const child = spawn(command, {
+  const child = spawnChild(command, [], {
     uid: user?.uid,
     gid: user?.gid,
     shell: true,
@@ -78,7 +78,7 @@ export async function commandSink(command: string, user?: Owner): Promise<Sink> 
   });
   await once(child, 'spawn');
   child.unref();
-  return streamSink(child.stdin);
+  return streamSink(child.stdin as Writable);
 }
 
 export async function socketSink(endpoint: string): Promise<Sink> {

@@ -6,6 +6,7 @@ import type { Statistics } from '../../../core/response/statistics.ts';
 import { type Plan, planOf } from '../../../core/routing/plan.ts';
 import { isBucketPath } from '../../../core/text/paths.ts';
 import type { Storage } from '../../../storage/storage.ts';
+import { AutomaticCertificates } from '../certificates/automatic.ts';
 import { type KeyRing, makeSelfSigned, SELF_SIGNED } from '../certificates/key-ring.ts';
 import { Scripts } from '../cgi/scripts.ts';
 import { spent } from '../cgi/spawn-native.ts';
@@ -38,6 +39,7 @@ export function usesBuckets(config: Config): boolean {
 /** One serving process: its sockets, caches and scripts, under a config that can be swapped. */
 export class Engine {
   readonly scripts: Scripts;
+  readonly certificates = new AutomaticCertificates((message) => this.#logs.error(message));
   plan: Plan;
   /** Stands in for this process's own figures where there are several. */
   allStatistics = async (): Promise<Statistics> => this.statistics();
@@ -59,6 +61,7 @@ export class Engine {
       resolver: this.#makeResolver(),
       logs,
       scripts: this.scripts,
+      certificates: this.certificates,
       statistics: () => this.allStatistics(),
     });
     this.#listeners = new Listeners(this.#connections, this.#handler);
@@ -74,6 +77,7 @@ export class Engine {
     if (usesBuckets(config))
       this.#buckets ??= await (await import('../../../storage/bucket-locations.ts')).openBuckets();
     if (!keys[SELF_SIGNED] && !this.#selfSigned[SELF_SIGNED]) this.#selfSigned = await makeSelfSigned(config);
+    await this.certificates.prepare(config);
     const listeners = await this.#listeners.open(plan, { ...this.#selfSigned, ...keys }, inherited);
     const commit = (): void => {
       const { throttles, numProcesses } = plan.settings;
@@ -84,6 +88,7 @@ export class Engine {
       this.plan = plan;
       this.#handler.resolver = this.#makeResolver(this.#handler.resolver.cache);
       listeners.commit();
+      this.certificates.commit(config);
       this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MILLISECONDS);
     };
     return { commit: () => (this.#closing ? listeners.abandon() : commit()), abandon: listeners.abandon };
@@ -96,6 +101,7 @@ export class Engine {
   /** Stops listening, and waits up to DrainTimeout for the requests under way. */
   async drain(): Promise<void> {
     this.#closing = true;
+    this.certificates.stop();
     this.#listeners.close();
     this.#handler.eventStreams.endAll();
     // A request may be on its way over an idle connection, and gets one sweep to arrive.
@@ -110,6 +116,7 @@ export class Engine {
 
   async stop(scriptsToKill: 'all' | 'as configured' = 'all'): Promise<void> {
     this.#closing = true;
+    this.certificates.stop();
     this.#listeners.close();
     this.disconnect();
     this.scripts.kill(scriptsToKill);
@@ -147,6 +154,7 @@ export class Engine {
       cpuSeconds: (user + system) / 1e6,
       scriptCpuSeconds: spent.seconds,
       statuses: Object.fromEntries([...statuses.entries()].filter(([status, count]) => status > 0 && count > 0)),
+      certificates: this.certificates.status(),
       throttles: throttles.use(performance.now()),
     };
   }
