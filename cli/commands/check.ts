@@ -1,5 +1,7 @@
 import type { Dialect } from '../../core/config/context.ts';
 import { formatDiagnostic } from '../../core/config/diagnostics.ts';
+import type { Config } from '../../core/config/model.ts';
+import { usesTls } from '../../core/config/relations.ts';
 import { escapeControls } from '../../core/text/escape.ts';
 import { warningsOn } from '../check/survey.ts';
 import { command } from '../command.ts';
@@ -15,6 +17,12 @@ const TITLES: Record<Dialect, string> = {
 
 function counted(count: number, noun: string): string {
   return `${count || 'no'} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+async function tlsRemarks({ servers }: Config): Promise<string[]> {
+  if (!servers.some(usesTls)) return [];
+  const { describeTlsPath } = await import('../../adapters/node/server/tls-server.ts');
+  return [`note: on this machine, TLS is served by ${describeTlsPath()}`];
 }
 
 export async function run(words: string[]): Promise<void> {
@@ -37,7 +45,11 @@ export async function run(words: string[]): Promise<void> {
   const notes = config ? diagnostics.filter(({ severity }) => severity === 'note') : [];
   const errors = faults.filter(({ severity }) => severity === 'error').length;
   const tally = `${counted(errors, 'error')}, ${counted(faults.length - errors + warnings.length, 'warning')}`;
-  const lines = [...notes.map(formatDiagnostic), escapeControls(`${source.file}: ${TITLES[dialect]} config, ${tally}`)];
+  const remarks = [...(config ? await tlsRemarks(config) : []), `${TITLES[dialect]} config, ${tally}`];
+  const lines = [
+    ...notes.map(formatDiagnostic),
+    ...remarks.map((remark) => escapeControls(`${source.file}: ${remark}`)),
+  ];
   process.stdout.write(`${lines.join('\n')}\n`);
   if (!config) process.exitCode = 1;
 }

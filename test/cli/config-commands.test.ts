@@ -31,6 +31,12 @@ describe('check', () => {
     expect(stderr).toMatch(/typo.conf:1:1: error: .*User\?.*typo.conf:2:10: error: .*Port\?/s);
   });
 
+  it('says how TLS will be served', async () => {
+    const env = { ...process.env, ANYHTTPD_PORTABLE: '1' };
+    const { stdout } = await run(['check', '-'], { input: 'Server { SelfSigned On }', env });
+    expect(stdout).toContain('TLS is served by node:tls');
+  });
+
   it('only warns about what this machine lacks', async () => {
     const { code, stderr } = await run(['check', 'elsewhere.conf'], { cwd });
     expect(code).toBe(0);

@@ -1,17 +1,12 @@
 import { execFile } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, it } from 'vitest';
 import { LOG_FIELDS } from '../../core/config/log-fields.ts';
 import { VERSION } from '../../core/version.ts';
 import { makeTree } from '../support/files.ts';
-
-const read = (path) => readFileSync(path, 'utf8');
-const PAGES = [
-  'README.md',
-  ...readdirSync('docs', { recursive: true }).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
-];
+import { PAGES, read } from './pages.ts';
 
 function anchorsIn(path) {
   return [...read(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
@@ -30,8 +25,12 @@ it.each(PAGES)('has no broken link in %s', (page) => {
   expect(broken.map(([link]) => link)).toEqual([]);
 });
 
-it('lists every page in the README, and every log field on its page', () => {
-  expect(PAGES.slice(1).filter((page) => !read('README.md').includes(`(${page})`))).toEqual([]);
+it('lists every page in the index, and every log field on its page', () => {
+  expect(
+    PAGES.filter(
+      (page) => !page.endsWith('README.md') && !read('docs/README.md').includes(`(${relative('docs', page)})`),
+    ),
+  ).toEqual([]);
   expect(LOG_FIELDS.filter((field) => !read('docs/reference/logs.md').includes(`\`${field}\``))).toEqual([]);
 });
 

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { parseInteger } from '../../core/config/checks.ts';
 import { DEFAULT_MOUNT, DEFAULT_POLICY, DEFAULT_SERVER, DEFAULT_SETTINGS } from '../../core/config/defaults.ts';
@@ -7,9 +7,8 @@ import { DIRECTIVES, HYDRA_ONLY } from '../../core/dialects/boa/directives.ts';
 import { VOCABULARIES } from '../../core/dialects/mathopd/vocabulary.ts';
 import { FLAGS, OPTION_NAMES } from '../../core/dialects/thttpd/options.ts';
 import { said } from '../core/dialects/support.ts';
+import { blocksOf, PAGES, read } from './pages.ts';
 
-const top = new URL('../../', import.meta.url);
-const read = (name) => readFileSync(new URL(name, top), 'utf8');
 const keywords = Object.values(VOCABULARIES).flatMap((vocabulary) => [...vocabulary.values()]);
 const namesOf = (list) => list.map(({ name }) => name);
 
@@ -41,20 +40,25 @@ it('docs/reference/keywords.md gives the true default of every switch and number
   );
 });
 
-const pages = ['README.md', ...readdirSync(new URL('docs', top), { recursive: true }).map((name) => `docs/${name}`)];
-const examples = pages
-  .filter((page) => page.endsWith('.md') && existsSync(new URL(page, top)))
-  .flatMap((page) =>
-    Array.from(read(page).matchAll(/^```(anyhttpd|thttpd|boa|hydra)\n(.*?)^```/gms), ([, fence, text]) => [
-      page,
-      fence,
-      text,
-    ]),
-  );
+const DIALECTS = { anyhttpd: 'mathopd', thttpd: 'thttpd', boa: 'boa', hydra: 'hydra' };
+const examples = PAGES.flatMap((page) =>
+  blocksOf(page).flatMap(({ language, text }) => (language in DIALECTS ? [[page, language, text]] : [])),
+);
 
-it.each(examples)('%s: example %# (%s) compiles', (_, fence, text) => {
-  const native = fence === 'anyhttpd';
+it.each(examples)('%s: example %# (%s) compiles', (_, language, text) => {
   // A native example may show only what comes before a Server.
-  const whole = native && !/^\s*Server\s*\{/m.test(text) ? `${text}\nServer { Virtual { AnyHost } }` : text;
-  expect(said('error', whole, { dialect: native ? 'mathopd' : fence })).toEqual([]);
+  const isPart = language === 'anyhttpd' && !/^\s*Server\s*\{/m.test(text);
+  const whole = isPart ? `${text}\nServer { Virtual { AnyHost } }` : text;
+  expect(said('error', whole, { dialect: DIALECTS[language] })).toEqual([]);
+});
+
+it('marks every config in the manual as one, so that it is compiled', () => {
+  const isConfig = ({ language, text }) => !(language in DIALECTS) && /^(Server|Control|Virtual|Tuning) \{/m.test(text);
+  expect(PAGES.filter((page) => blocksOf(page).some(isConfig))).toEqual([]);
+});
+
+const shipped = readdirSync(new URL('../../examples', import.meta.url), { recursive: true });
+
+it.each(shipped.filter((name) => name.endsWith('.conf')))('examples/%s compiles', (name) => {
+  expect(said('error', read(`examples/${name}`))).toEqual([]);
 });
