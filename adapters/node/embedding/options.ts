@@ -5,6 +5,9 @@ import { validateConfig } from '../../../core/config/validate.ts';
 import type { LogEntry } from '../../../core/log/fields.ts';
 import { folderConfig } from './folder.ts';
 
+/** Another program's socket offers no sendfile, so larger files are worth keeping than in the daemon. */
+const LARGEST_IN_MEMORY = 1024 * 1024;
+
 /** A folder, by its path or `file:` URL, or a whole config. */
 export type SiteSource = string | URL | Config;
 
@@ -32,7 +35,10 @@ function forAnyHost(server: Server): Server {
 export function configOf(site: SiteSource, { policy }: EmbeddingOptions): [Config, number] {
   if (typeof site === 'string' || site instanceof URL) {
     const folder = site instanceof URL ? fileURLToPath(site) : site;
-    return [validateConfig({ ...folderConfig(folder, policy), serverHeader: false }), 0];
+    return [
+      validateConfig({ ...folderConfig(folder, policy), serverHeader: false, cacheFileSize: LARGEST_IN_MEMORY }),
+      0,
+    ];
   }
   if (!Array.isArray(site?.servers)) throw new TypeError('the site must be the path of a folder, or a Config');
   if (policy) throw new Error('the option policy is for a folder; put these settings into the Config');

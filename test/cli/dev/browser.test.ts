@@ -1,4 +1,5 @@
 import { renameSync, writeFileSync } from 'node:fs';
+import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { type Browser, chromium } from 'playwright-core';
 import { afterAll, expect } from 'vitest';
 import { itNeeds } from '../../support/needs.ts';
@@ -11,7 +12,10 @@ let browser: Browser | undefined;
 afterAll(() => browser?.close());
 
 async function newPage(options = {}) {
-  browser ??= await chromium.launch({ executablePath: CHROMIUM });
+  browser ??= await chromium.launch({
+    executablePath: CHROMIUM,
+    args: ['--host-resolver-rules=MAP plain.test 127.0.0.1'],
+  });
   return (await browser.newContext(options)).newPage();
 }
 
@@ -102,3 +106,62 @@ it('logs in with Basic authentication', async () => {
   expect((await visit('wrong')).status()).toBe(401);
   expect(await (await visit('secret')).text()).toBe('Welcome');
 });
+
+// Any name but localhost is an insecure origin, where browsers withhold headers and features.
+it('reloads any number of frames and tabs, and leaves a fragment alone', async () => {
+  const frames = Array.from({ length: 6 }, (_, number) => `<iframe src="frame.html?${number}"></iframe>`).join('');
+  const files = {
+    'index.html': `<link rel="stylesheet" href="a.css">${frames}`,
+    'frame.html': '<link rel="stylesheet" href="a.css"><p>Old',
+    'a.css': '',
+    'part.html': '<li>a',
+  };
+  const server = await devServer(['--live', '--allow-host', 'plain.test'], files);
+  const url = `http://plain.test:${server.port}/`;
+  const first = await newPage();
+  await first.goto(url);
+  const tabs = [];
+  for (let count = 0; count < 6; count += 1) {
+    tabs.push(await first.context().newPage());
+    await Promise.all([tabs[count].waitForResponse('**/live'), tabs[count].goto(`${url}frame.html`)]);
+  }
+  expect(await first.evaluate("fetch('part.html').then((reply) => reply.text())")).toBe('<li>a');
+  save(`${server.root}/a.css`, 'p{order:2}');
+  for (const frame of [...first.frames().slice(1), ...tabs]) {
+    await frame.waitForFunction("getComputedStyle(document.querySelector('p')).order === '2'", null, { polling: 50 });
+  }
+  // The oldest page holds the stream for all.
+  await first.close();
+  save(`${server.root}/frame.html`, '<p>New');
+  for (const tab of tabs) await tab.getByText('New').waitFor();
+});
+
+it('shows generated files as their makers meant', async () => {
+  const emptyModule = Buffer.from('\0asm\x01\0\0\0', 'latin1');
+  const { url } = await devServer(['--isolate'], {
+    'ko.html': Buffer.from('<!doctype html><meta charset="euc-kr"><p>\xc7\xd1', 'latin1'),
+    'page.html.gz': gzipSync('<meta charset="utf-8"><p>한'),
+    'game.wasm.br': brotliCompressSync(emptyModule),
+    'tool.py': '한',
+    LICENSE: '한',
+  });
+  const page = await newPage();
+  for (const path of ['tool.py', 'LICENSE', 'page.html', 'ko.html']) {
+    await page.goto(url + path);
+    expect(await page.textContent('body'), path).toBe('한');
+  }
+  const compiles = "WebAssembly.compileStreaming(fetch('game.wasm.br')).then(() => typeof SharedArrayBuffer)";
+  expect(await page.evaluate(compiles)).toBe('function');
+});
+
+for (const javaScriptEnabled of [true, false]) {
+  it(`filters a listing, with JavaScript: ${javaScriptEnabled}`, async () => {
+    const { url } = await devServer([], { 'apple.txt': '', 'Grape & co.txt': '', 'plum.txt': '' });
+    const page = await newPage({ javaScriptEnabled });
+    await page.goto(url);
+    await page.getByRole('searchbox').fill('grape &');
+    if (!javaScriptEnabled) await Promise.all([page.waitForEvent('load'), page.keyboard.press('Enter')]);
+    expect(await page.locator('td a:visible').allTextContents()).toEqual(['Grape & co.txt']);
+    expect(await page.textContent('output')).toBe('1 of 3');
+  });
+}
