@@ -1,0 +1,64 @@
+import { expect, it } from 'vitest';
+import {
+  afterFailure,
+  attemptTimeOf,
+  beforeAttempt,
+  newCertificate,
+  withAdvice,
+} from '../../../../adapters/node/certificates/schedule.ts';
+
+const HOUR = 3_600_000;
+const DAY = 24 * HOUR;
+const certificate = newCertificate({ pem: '', notBefore: 0, notAfter: 90 * DAY }, 0);
+const refusal = { reason: 'no', isOutage: false, retryAt: undefined };
+
+/** The times of the attempts in the first `span`, if each ends as `next` says. */
+function attemptsIn(span, next) {
+  const times = [];
+  for (let record = {}, time = 0; time < span; time = attemptTimeOf(record, time)) {
+    times.push(time);
+    record = { backoff: next(record, time) };
+  }
+  return times;
+}
+
+it('renews with a third of the life left', () => {
+  expect(attemptTimeOf({ certificate }, 0)).toBe(60 * DAY);
+});
+
+it('does not renew in a loop when the clock is past the expiry', () => {
+  expect(newCertificate(certificate, 400 * DAY).renewAt).toBe(400 * DAY + HOUR);
+});
+
+it("picks one time in the authority's window, and keeps it while the window stands", () => {
+  const window = { start: 70 * DAY, end: 72 * DAY };
+  const advised = withAdvice(certificate, { window, retryAt: 3 * HOUR }, 0, 0.5);
+  expect(advised).toMatchObject({ renewAt: 71 * DAY, askAt: 3 * HOUR });
+  expect(withAdvice(advised, { window: { ...window } }, DAY, 0.1).renewAt).toBe(71 * DAY);
+  expect(withAdvice(advised, {}, DAY, 0.1)).toMatchObject({ renewAt: 71 * DAY, askAt: DAY + 6 * HOUR });
+  expect(withAdvice(advised, { window: { start: 95 * DAY, end: 96 * DAY } }, 0, 0).renewAt).toBeLessThan(90 * DAY);
+});
+
+it('fails at most five validations in an hour, whether it crashes or is refused', () => {
+  expect(attemptsIn(HOUR, (record, time) => afterFailure(record, refusal, time))).toHaveLength(4);
+  expect(attemptsIn(HOUR, beforeAttempt)).toHaveLength(4);
+  expect(attemptsIn(7 * DAY, beforeAttempt).length).toBeLessThan(40);
+});
+
+it('tries an authority that is down sooner, and at least every quarter of an hour', () => {
+  const times = attemptsIn(DAY, (record, time) => afterFailure(record, { ...refusal, isOutage: true }, time));
+  expect(times.slice(0, 4)).toEqual([0, 10_000, 30_000, 70_000]);
+  expect(times.at(-1) - times.at(-2)).toBe(HOUR / 4);
+});
+
+it('waits as long as the authority says, up to a week', () => {
+  expect(afterFailure({}, { ...refusal, retryAt: 2 * DAY }, 0)).toMatchObject({
+    nextAttempt: 2 * DAY,
+    isImposed: true,
+  });
+  expect(afterFailure({}, { ...refusal, retryAt: 900 * DAY }, 0).nextAttempt).toBe(7 * DAY);
+});
+
+it('ignores a pause that was set under a clock far ahead', () => {
+  expect(attemptTimeOf({ backoff: afterFailure({}, refusal, 400 * DAY) }, DAY)).toBe(0);
+});
