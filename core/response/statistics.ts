@@ -53,6 +53,8 @@ export interface Statistics extends Counters {
   refusedConnections?: number;
   /** The same in every process. */
   certificates?: CertificateStatus[];
+  /** Which implementation serves TLS, if the config has any. */
+  tlsPath?: string | undefined;
 }
 
 export function formatMoment(time: number): string {
