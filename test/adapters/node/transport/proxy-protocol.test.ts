@@ -54,7 +54,7 @@ describe.each(PATHS)('%s', (_, env) => {
   );
 
   it('reads a header in any pieces, and closes without a whole one from a trusted peer', async () => {
-    const server = await site({ top: TRUSTING, server: 'ProxyProtocol On', tuning: 'Timeout 1' }, FILES, { env });
+    const server = await site({ top: TRUSTING, server: 'ProxyProtocol On', tuning: 'Wait 1' }, FILES, { env });
     const header = headerFor('192.0.2.1');
     expect(await exchange(server.port, header + REQUEST)).toContain('<192.0.2.1>');
     expect(await exchange(server.port, ...header, REQUEST)).toContain('<192.0.2.1>');
