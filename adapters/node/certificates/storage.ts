@@ -16,7 +16,7 @@ import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config } from '../../../core/config/model.ts';
 import { diskPath, errorCode } from '../../../storage/disk-facts.ts';
 import { describeError } from '../support/errors.ts';
-import { actingAs, canRedirect, type Owner, onlyUser } from '../system/trust.ts';
+import { actingAs, canChange, canRedirect, type Owner, onlyUser } from '../system/trust.ts';
 import { automaticHosts } from './hosts.ts';
 import type { Account, Change, HostRecord, Stored } from './records.ts';
 
@@ -104,10 +104,10 @@ function readFile<Content>(
   return undefined;
 }
 
-/** Whether `user` owns the nearest part of `path` that exists, or can put something else in its place. */
+/** Whether `user` can write to the nearest part of `path` that exists, or can put something else in its place. */
 function isOpenTo(user: Owner, path: string): boolean {
   const stats = statSync(diskPath(path), { throwIfNoEntry: false });
-  return stats ? stats.uid === user.uid || canRedirect(onlyUser(user), path) : isOpenTo(user, dirname(path));
+  return stats ? canChange(onlyUser(user), stats) || canRedirect(onlyUser(user), path) : isOpenTo(user, dirname(path));
 }
 
 /** The ACME Storage folder. Its calls are synchronous, so that the privileged helper can make them outside a jail. */

@@ -102,7 +102,7 @@ itNeeds('root', ...PEBBLE)("keeps Storage as the server's user where that user c
     { 'open/': { mode: 0o777 } },
   );
   const server = site.start();
-  await untilServed(pebble, 'a.test');
+  await server.logged(/a\.test: obtained/);
   await server.stop();
   expect(modesIn(join(site.root, 'open/state'))).toEqual(new Set(['700 65534', '600 65534']));
 });
