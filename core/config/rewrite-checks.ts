@@ -35,7 +35,7 @@ export const checkPattern: Check = (pattern) => {
 
 const PATH = /^(\/(?![/\\])|\$\d)/;
 /** Captures may follow the host, but are no part of it. */
-const URL_WITH_FIXED_HOST = /^https?:\/\/[\w.:[\]-]+(\$\d)*([/?#]|$)/i;
+const URL_WITH_FIXED_HOST = /^https?:\/\/([\w.-]*\w|\[[\da-f:.]+\])(:\d+)?(\$\d)*([/?#]|$)/i;
 
 export function checkTarget(field: 'rewrites' | 'redirects', pattern: string): Check {
   return (target) => {

@@ -1,11 +1,12 @@
 import type { Config, Policy } from '../config/model.ts';
+import { encodePath } from '../text/escape.ts';
 import { childOf, relativeTo } from '../text/paths.ts';
 import { checkAddress, checkRealm } from './access/client-rules.ts';
 import { asOnDisk } from './access/encoded-mounts.ts';
 import { hasHiddenSegment } from './access/file-rules.ts';
 import { type Action, type Decision, type DenyAction, deny } from './action.ts';
 import { checkAskedPath } from './asked-path.ts';
-import { withQuery } from './destination.ts';
+import { hasDotSegment, withQuery } from './destination.ts';
 import { withErrorFile } from './error-files.ts';
 import { lookUp } from './lookup.ts';
 import { isRedirect, redirectTarget, selectMount, selectSite } from './mounts.ts';
@@ -82,7 +83,12 @@ function hasFolder(visit: Visit, mount: MountPlan): boolean {
 }
 
 function* applyRules(visit: Visit, mount: MountPlan): Asking<Decision | Rewrite | undefined> {
-  if (visit.rewrite?.isLast) return undefined;
+  // After an alias that ends in a tilde, half a segment may be a dot segment, which the look-up refuses.
+  if (
+    visit.rewrite?.isLast ||
+    (mount.alias.endsWith('~') && hasDotSegment(encodePath(visit.path.slice(mount.alias.length))))
+  )
+    return undefined;
   const { siteRules } = mount.policy;
   const inFolder = hasFolder(visit, mount);
   let outcome = hasPatternRules(mount.policy) ? applyPatternRules(visit) : undefined;

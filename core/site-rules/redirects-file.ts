@@ -31,7 +31,7 @@ export interface Redirects {
 const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
 const URL_START = /^https?:\/\//i;
 /** Captures may follow the host, but are no part of it. */
-const FIXED_ORIGIN = /^https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?(?=(?::[a-z]\w*)*(?:[/?#]|$))/i;
+const FIXED_ORIGIN = /^https?:\/\/(?:[\w.-]*\w|\[[\da-f:.]+\])(?::\d+)?(?=(?::[a-z]\w*)*(?:[/?#]|$))/i;
 const NO_PAIRS: RedirectRule['query'] = [];
 const NO_WILDCARDS: Pattern['wildcards'] = [];
 const DEFAULT_STATUS = { netlify: '301', cloudflare: '302' };

@@ -103,6 +103,13 @@ describe('FastCGI', () => {
     expect(serving(`Control { Alias / Location @/www ${PHP} RunScripts Off }`).get('/index.php')).toBe('403');
   });
 
+  it('sends no source through another alias for the same files', () => {
+    const other = serving(`Control { Alias / Location @/www ${PHP} }
+      Control { Alias /admin Location @/www/admin } Control { Alias /all Location @ }`);
+    const targets = ['/admin/index.php', '/all/www/UPPER.PHP', '/all/www/old.php.gz', '/all/www/a.txt'];
+    expect(targets.map((target) => other.get(target))).toEqual(['403', '403', '403', '@/www/a.txt']);
+  });
+
   it('runs an error page', () => {
     const { act } = serving(`Control { Alias / Location @/www ${PHP} Error404File @/www/404.php }`);
     expect(act('/missing')).toMatchObject({ kind: 'fastcgi', errorStatus: 404 });

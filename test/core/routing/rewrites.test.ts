@@ -175,6 +175,7 @@ it.each([
   ['Rewrite { "^/a" "/$x" }', 17, /followed by a digit/],
   ['Rewrite { "^/a" "http://b/" }', 17, /Redirect or Proxy/],
   ['Redirect { "^/(a)" "//$1" }', 20, /starts with \//],
+  ['Redirect { "^/(a)" "http://www.$1/" }', 20, /no capture in its host/],
   ['Redirect { "^/(a)" "http://$1.example/" }', 20, /no capture in its host/],
 ])('refuses %s at its column', (keywords, column, message) => {
   const [first] = compile(`Control {\n${keywords}\n} Server { Virtual { AnyHost } }`).diagnostics;

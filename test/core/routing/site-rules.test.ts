@@ -179,6 +179,11 @@ describe('the rules files', () => {
     expect([get('/base/a'), get('/base/c'), header('a', '/base/c')]).toEqual(['301 /base/b', '@/www/a.txt', ['b']]);
   });
 
+  it('tell nothing of what lies above an alias that ends in a tilde', () => {
+    const { get } = serving({ _redirects: '/* /b' }, { alias: '/~', allowDotfiles: true });
+    expect([get('/~../users'), get('/~../none'), get('/~none')]).toEqual(['404', '404', '301 /~/b']);
+  });
+
   it('come after the guards of their alias', () => {
     const { get } = serving({ _redirects: '/* /b 301!' }, { realm: 'Staff', userFile: '@/users' });
     expect([get('/a'), get('/a', { headers: basic('ann', 'secret') })]).toEqual(['401', '301 /b']);
