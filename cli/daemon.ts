@@ -1,4 +1,4 @@
-import { realpathSync } from 'node:fs';
+import { realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { runRole, startDaemon } from '../adapters/node/daemon/daemon.ts';
 import type { Host, Options } from '../adapters/node/daemon/roles.ts';
@@ -7,12 +7,29 @@ import { type ConfigSource, loadConfig, warnOnStandardError } from './load-confi
 // Found now: after a chroot or a change of folder, the path that the program was started by means nothing.
 const PROGRAM = realpathSync(process.argv[1] ?? '');
 
+/** A smaller config compiles in less time than a thread takes to start. */
+const LARGE_BYTES = 16 * 1024;
+
+function filesOf({ text, directory, file = '' }: ConfigSource): string[] {
+  return text === undefined ? [resolve(directory, file)] : [];
+}
+
+/** Undefined for a small config, or if the program's files are out of reach by now. */
+async function compilerFor(source: ConfigSource): Promise<typeof import('./compile-aside.ts') | undefined> {
+  try {
+    const size = source.text?.length ?? statSync(filesOf(source)[0] ?? '').size;
+    return size > LARGE_BYTES ? await import('./compile-aside.ts') : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 const host: Host = {
   load: (source, warn) => loadConfig(source as ConfigSource, warn),
-  filesOf: (source) => {
-    const { text, directory, file = '' } = source as ConfigSource;
-    return text === undefined ? [resolve(directory, file)] : [];
-  },
+  prepareToReload: async (source) => void (await compilerFor(source as ConfigSource)),
+  reload: async (source, warn) =>
+    ((await compilerFor(source as ConfigSource))?.loadOnThread ?? loadConfig)(source as ConfigSource, warn),
+  filesOf: (source) => filesOf(source as ConfigSource),
   wordsFor: (role) => [PROGRAM, `--role=${role}`],
 };
 

@@ -5,41 +5,67 @@ import { messageOf } from '../../../storage/storage.ts';
 import { readKeys } from '../certificates/key-ring.ts';
 import { kindOfLog } from '../logs/destinations.ts';
 import { connectToSyslog } from '../logs/open.ts';
+import { unblockStandardStreams } from '../logs/sinks.ts';
 import { ignore } from '../support/errors.ts';
+import { reapOrphans } from '../system/children.ts';
 import { linux } from '../system/linux.ts';
 import { keepFromChildren } from '../system/passing.ts';
+import { matchSockets, takePassedSockets } from './activation.ts';
 import { findIdentity } from './identity.ts';
+import { Notifier } from './notifier.ts';
+import { packConfig } from './packing.ts';
 import { checkPortable } from './portable.ts';
 import { Primary } from './primary.ts';
 import { PrivilegedHelper } from './privileged-helper.ts';
 import {
   type Assignment,
+  type Calls,
   FIRST_LISTENER,
   type Host,
   type Link,
   linkToParent,
   type Options,
   startRole,
+  unpacked,
 } from './roles.ts';
 import { Serving } from './serving.ts';
 import { handleSignals, isEnding, type SignalAction } from './signals.ts';
 import { runSingle } from './single.ts';
 
-async function runHere(host: Host, options: Options, config: Config): Promise<void> {
+async function runHere(
+  host: Host,
+  options: Options,
+  config: Config,
+  sockets: number[],
+  warn: (text: string) => void,
+): Promise<void> {
   if (options.processName) process.title = options.processName;
   const early: SignalAction[] = [];
   let act = (action: SignalAction): void => void (early.includes(action) || early.push(action));
-  handleSignals(options.signals, (action) => act(action));
+  const notifier = new Notifier(warn);
+  handleSignals(options.signals, (action) => {
+    if (isEnding(action)) notifier.stopping();
+    act(action);
+  });
+  unblockStandardStreams();
+  if (process.pid === 1 && !reapOrphans()) {
+    warn('warning: without koffi, process 1 cannot reap what scripts leave behind; run it under an init');
+  }
   const settings = settingsOf(config);
-  const identity = await findIdentity(settings);
+  const inheritance = {
+    identity: await findIdentity(settings),
+    listeners: await matchSockets(config, sockets),
+    notifier,
+  };
   const loaded = { config, keys: readKeys(config) };
   if (settings.numProcesses > 1 && linux) {
     if (settings.umask >= 0) process.umask(settings.umask);
-    const gathered = await Primary.gather(loaded);
-    const primary = new Primary(host, options, loaded, identity);
+    const gathered = await Primary.gather(loaded, inheritance.listeners);
+    const primary = new Primary(host, options, loaded, inheritance);
     await primary.start(gathered);
     act = (action) => primary.act(action);
-  } else act = await runSingle(host, options, loaded, identity);
+  } else act = await runSingle(host, options, loaded, inheritance);
+  notifier.ready();
   for (const action of early) act(action);
 }
 
@@ -58,16 +84,17 @@ export async function startDaemon(
   background: boolean,
   warn: (text: string) => void,
 ): Promise<void> {
+  const sockets = takePassedSockets();
   const config = host.load(options.source, warn);
   checkPortable(config, warn);
-  if (!background) return runHere(host, options, config);
+  if (!background) return runHere(host, options, config, sockets, warn);
   const { log, errorLog } = settingsOf(config);
   if ([log, errorLog].some((destination) => kindOfLog(destination) === 'syslog')) probeSyslog(warn);
   const writesHere = options.echoErrors || [log, errorLog].some((destination) => kindOfLog(destination) === 'standard');
   const child = startRole(
     host,
-    { ...options, config, keys: {}, role: 'background' },
-    { output: writesHere ? 'inherit' : 'ignore' },
+    { ...options, config, keys: {}, role: 'background', passedSockets: sockets.length },
+    { output: writesHere ? 'inherit' : 'ignore', listeners: sockets },
   );
   await child.started;
   child.process.disconnect();
@@ -79,7 +106,11 @@ async function runHelper(host: Host, { source, config }: Assignment, parent: Lin
   if (settings.umask >= 0) process.umask(settings.umask);
   const helper = new PrivilegedHelper(host, source, config, await findIdentity(settings));
   const { answers, leave } = helper.attend();
-  parent.answers = { ...answers, reread: () => helper.reread(), adopt: () => helper.adopt() };
+  const reread = async (): Promise<Calls['reread'][1]> => {
+    const loaded = await helper.reread();
+    return { ...loaded, config: await packConfig(loaded.config) };
+  };
+  parent.answers = { ...answers, reread, adopt: () => helper.adopt() };
   handleSignals({}, ignore);
   process.on('disconnect', () => {
     leave();
@@ -103,7 +134,7 @@ async function runWorker(assignment: Assignment, parent: Link): Promise<void> {
   serving.engine.allStatistics = () => parent.call('allStatistics', undefined);
   parent.answers = {
     act: (action) => void serving.act(action),
-    reconfigure: (loaded) => serving.reconfigure(loaded).then(() => undefined),
+    reconfigure: async (packed) => void (await serving.reconfigure(await unpacked(packed))),
     statistics: () => serving.engine.statistics(),
     report: (text) => void serving.report(text),
     certificatesChanged: (change) => void serving.engine.certificates.apply(change),
@@ -118,10 +149,12 @@ async function runWorker(assignment: Assignment, parent: Link): Promise<void> {
 /** The main function of a process that the daemon has started. */
 export async function runRole(host: Host): Promise<void> {
   const parent = linkToParent();
-  const assignment = await parent.call('assignment', undefined);
-  const { role, config, source, signals, echoErrors, debug, processName } = assignment;
+  const assignment = await unpacked(await parent.call('assignment', undefined));
+  const { role, config, source, signals, echoErrors, debug, processName, passedSockets = 0 } = assignment;
+  const sockets = Array.from({ length: passedSockets }, (_, index) => FIRST_LISTENER + index);
   try {
-    if (role === 'background') await runHere(host, { source, signals, echoErrors, debug, processName }, config);
+    if (role === 'background')
+      await runHere(host, { source, signals, echoErrors, debug, processName }, config, sockets, ignore);
     else await (role === 'helper' ? runHelper(host, assignment, parent) : runWorker(assignment, parent));
     await parent.call('started', undefined).catch(ignore);
   } catch (error) {

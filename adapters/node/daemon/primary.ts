@@ -13,10 +13,19 @@ import { serverSettingsOf } from '../server/listeners.ts';
 import { ignore, Refusal } from '../support/errors.ts';
 import { SWEEP_MILLISECONDS } from '../transport/connections.ts';
 import { bindDescriptor } from '../transport/native-listener.ts';
-import type { Identity } from './identity.ts';
+import { packConfig } from './packing.ts';
 import { PrivilegedHelper } from './privileged-helper.ts';
 import { reloader } from './reloading.ts';
-import { type Assignment, type Calls, type Child, type Host, type Loaded, type Options, startRole } from './roles.ts';
+import {
+  type Assignment,
+  type Calls,
+  type Child,
+  type Host,
+  type Inheritance,
+  type Loaded,
+  type Options,
+  startRole,
+} from './roles.ts';
 import { exitAfterLogs } from './serving.ts';
 import { isEnding, type SignalAction } from './signals.ts';
 import { sumStatistics } from './statistics.ts';
@@ -45,23 +54,24 @@ export class Primary {
   });
   /** What each worker was started with. */
   readonly #given = new WeakMap<Child, Loaded>();
-  readonly #reload = reloader({
-    running: () => this.#loaded.config,
-    reread: async () => this.#helper.reread(),
-    readKeys: async () => this.#helper.readKeys(),
-    apply: (loaded) => this.#apply(loaded),
-    report: (text) => this.#report(text),
-  });
+  readonly #reload: ReturnType<typeof reloader>;
   #loaded: Loaded;
   #selfSigned = {};
   #listeners: number[] = [];
   #ending: SignalAction | undefined = undefined;
 
-  constructor(host: Host, options: Options, loaded: Loaded, identity: Identity | undefined) {
+  constructor(host: Host, options: Options, loaded: Loaded, { identity, notifier }: Inheritance) {
     this.#host = host;
     this.#options = options;
     this.#loaded = loaded;
     this.#helper = new PrivilegedHelper(host, options.source, loaded.config, identity);
+    this.#reload = reloader(notifier, {
+      running: () => this.#loaded.config,
+      reread: () => this.#helper.reread(),
+      readKeys: async () => this.#helper.readKeys(),
+      apply: (loaded) => this.#apply(loaded),
+      report: (text) => this.#report(text),
+    });
     const commandUser = settingsOf(loaded.config).openLogsEarly ? undefined : identity;
     this.#logs = new Logs({
       openDescriptor: (destination) => this.#helper.openLog(destination),
@@ -70,9 +80,14 @@ export class Primary {
   }
 
   /** Before the constructor, which may enter a jail. */
-  static async gather({ config }: Loaded): Promise<{ listeners: number[]; selfSigned: Loaded['keys'] }> {
+  static async gather(
+    { config }: Loaded,
+    passed: Inheritance['listeners'],
+  ): Promise<{ listeners: number[]; selfSigned: Loaded['keys'] }> {
     const listeners: number[] = [];
-    for (const settings of serverSettingsOf(config)) listeners.push(await bindDescriptor(settings));
+    for (const [index, settings] of serverSettingsOf(config).entries()) {
+      listeners.push(passed[index] ?? (await bindDescriptor(settings)));
+    }
     return { listeners, selfSigned: await makeSelfSigned(config) };
   }
 
@@ -161,8 +176,9 @@ export class Primary {
   }
 
   async #reconfigure(worker: Child, loaded: Loaded): Promise<void> {
+    const packed = { ...this.#withSelfSigned(loaded), config: await packConfig(loaded.config) };
     const timer = setTimeout(() => worker.process.kill('SIGKILL'), STUCK_MILLISECONDS);
-    await worker.link.call('reconfigure', this.#withSelfSigned(loaded)).finally(() => clearTimeout(timer));
+    await worker.link.call('reconfigure', packed).finally(() => clearTimeout(timer));
   }
 
   /** A worker must not stay behind with another config than the rest. */

@@ -15,12 +15,19 @@ import { checkReloadable } from './restart.ts';
 import type { Calls, Host, Loaded } from './roles.ts';
 
 /** Reads the config and its keys again, from where they were read at the start. */
-export function reread(host: Host, source: unknown, running: Config): Loaded & { warnings: string[] } {
+export async function reread(
+  host: Host,
+  source: unknown,
+  running: Config,
+  outside?: Outside,
+): Promise<Loaded & { warnings: string[] }> {
   const warnings: string[] = [];
-  const config = host.load(source, (text) => warnings.push(text));
+  const warn = (text: string): void => void warnings.push(text);
+  // A thread would find itself in the jail.
+  const config = outside ? outside(() => host.load(source, warn)) : await host.reload(source, warn);
   checkReloadable(running, config);
-  checkPortable(config, (text) => warnings.push(text));
-  return { config, keys: readKeys(config), warnings };
+  checkPortable(config, warn);
+  return { config, keys: outside ? outside(() => readKeys(config)) : readKeys(config), warnings };
 }
 
 /** Does what takes root or the files outside the jail. It takes no path or name from the processes that it serves. */
@@ -46,8 +53,8 @@ export class PrivilegedHelper {
     this.outside = this.#isInJail ? visitJail(rootDirectory) : (task) => task();
   }
 
-  reread(): Loaded & { warnings: string[] } {
-    const loaded = this.outside(() => reread(this.#host, this.#source, this.config));
+  async reread(): Promise<Loaded & { warnings: string[] }> {
+    const loaded = await reread(this.#host, this.#source, this.config, this.#isInJail ? this.outside : undefined);
     this.#candidate = loaded.config;
     return loaded;
   }

@@ -1,6 +1,7 @@
 import type { Config } from '../../../core/config/model.ts';
 import { messageOf } from '../../../storage/storage.ts';
 import { type KeyRing, keyFilesOf } from '../certificates/key-ring.ts';
+import type { Notifier } from './notifier.ts';
 import type { Loaded } from './roles.ts';
 
 export interface Reloadable {
@@ -12,14 +13,21 @@ export interface Reloadable {
 }
 
 /** Reads first and swaps after, so that a broken file changes nothing. Requests that come meanwhile are merged. */
-export function reloader(target: Reloadable): (what: 'config' | 'keys') => void {
+export function reloader(notifier: Notifier, target: Reloadable): (what: 'config' | 'keys') => void {
   const wanted = new Set<'config' | 'keys'>();
   let busy = false;
 
   async function reloadConfig(): Promise<void> {
-    const { warnings, ...loaded } = await target.reread();
-    await target.apply(loaded);
-    target.report([...warnings, 'the config has been reloaded'].join('\n'));
+    notifier.reloading();
+    try {
+      const { warnings, ...loaded } = await target.reread();
+      await target.apply(loaded);
+      target.report([...warnings, 'the config has been reloaded'].join('\n'));
+      notifier.ready();
+    } catch (error) {
+      notifier.ready('Serving the old config: the reload failed, and the error log says why');
+      throw error;
+    }
   }
 
   async function reloadKeys(): Promise<void> {

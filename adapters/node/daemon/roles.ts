@@ -12,6 +12,9 @@ import { spawnChild } from '../system/children.ts';
 import { linux } from '../system/linux.ts';
 import { keepFromChildren, openSocketPair } from '../system/passing.ts';
 import { type Answers, Channel, type Descriptor } from './channel.ts';
+import type { Identity } from './identity.ts';
+import type { Notifier } from './notifier.ts';
+import { type PackedConfig, packConfig, unpackConfig } from './packing.ts';
 import type { SignalAction, SignalMap } from './signals.ts';
 
 // The processes of a daemon, and what they may ask of each other.
@@ -37,6 +40,10 @@ export interface Options {
 /** What the daemon needs from the program around it, which alone knows the dialects. */
 export interface Host {
   load(source: unknown, warn: (text: string) => void): Config;
+  /** `load`, without holding up the requests. */
+  reload(source: unknown, warn: (text: string) => void): Promise<Config>;
+  /** Loads the code for `reload`, while this process may still read it. */
+  prepareToReload(source: unknown): Promise<void>;
   /** The files that loading reads, as far as the source itself tells. */
   filesOf(source: unknown): string[];
   /** The words after `node` that start this program in a role. */
@@ -48,8 +55,23 @@ export interface Loaded {
   keys: KeyRing;
 }
 
+/** What the first process has found out before it serves. */
+export interface Inheritance {
+  identity: Identity | undefined;
+  /** By Server, the socket that a service manager has passed. */
+  listeners: (number | undefined)[];
+  notifier: Notifier;
+}
+
+export interface Packed {
+  config: PackedConfig;
+  keys: KeyRing;
+}
+
 export interface Assignment extends Options, Loaded {
   role: Role;
+  /** For the background process: how many sockets a service manager has passed. */
+  passedSockets?: number;
   /** For the pid file, in the one worker that writes it. */
   pid?: number | undefined;
   /** This worker logs what concerns all of them. */
@@ -57,12 +79,12 @@ export interface Assignment extends Options, Loaded {
 }
 
 export type Calls = {
-  assignment: [undefined, Assignment];
+  assignment: [undefined, Omit<Assignment, 'config'> & Packed];
   /** With the reason, if the start failed. */
   started: [string | undefined, undefined];
 
   /** Of a helper. */
-  reread: [undefined, Loaded & { warnings: string[] }];
+  reread: [undefined, Packed & { warnings: string[] }];
   adopt: [undefined, undefined];
   readKeys: [undefined, KeyRing];
   openLog: [string, Descriptor];
@@ -79,7 +101,7 @@ export type Calls = {
 
   /** Of a worker. */
   act: [SignalAction, undefined];
-  reconfigure: [Loaded, undefined];
+  reconfigure: [Packed, undefined];
   statistics: [undefined, Statistics];
   report: [string, undefined];
   certificatesChanged: [Change, undefined];
@@ -115,7 +137,7 @@ export function startRole(
   const started = new Promise<void>((resolve, reject) => {
     link.answers = {
       ...answers,
-      assignment: () => assignment,
+      assignment: async () => ({ ...assignment, config: await packConfig(assignment.config) }),
       started: (failure) => void (failure === undefined ? resolve() : reject(new Error(failure))),
     };
     child.on('error', reject).on('exit', (code, signal) => {
@@ -123,6 +145,12 @@ export function startRole(
     });
   });
   return { process: child, link, started };
+}
+
+export async function unpacked<Whole extends Packed>(
+  packed: Whole,
+): Promise<Omit<Whole, 'config'> & Pick<Loaded, 'config'>> {
+  return { ...packed, config: await unpackConfig(packed.config) };
 }
 
 export function linkToParent(): Link {

@@ -9,8 +9,10 @@ import { type LogOptions, Logs, logFileName, openLogDescriptor } from '../logs/l
 import { openForWriting } from '../logs/open.ts';
 import { Engine } from '../server/engine.ts';
 import { describeError, ignore } from '../support/errors.ts';
+import { exitProcess } from '../system/exit.ts';
 import { enterJail } from '../system/jail.ts';
 import { linux } from '../system/linux.ts';
+import { keepHeapSmall } from './heap.ts';
 import { privilegesThrough } from './helper-client.ts';
 import { become, type Identity, isRoot, setGroups } from './identity.ts';
 import type { Link, Loaded, Options } from './roles.ts';
@@ -23,7 +25,8 @@ export interface Arrangement extends Options {
   /** What to write in the pid file, if this process is the one to. */
   pid: number | undefined;
   speaks: boolean;
-  listeners?: number[];
+  /** By Server, a socket that another process has bound. */
+  listeners: (number | undefined)[];
   relay?: LogOptions['relay'];
 }
 
@@ -42,17 +45,9 @@ function moveTo(what: string, directory: string, move: (directory: string) => vo
   }
 }
 
-/** Left to itself, V8 lets garbage take several times the memory that is in use, which gains a server nothing. */
-function keepHeapSmall(): void {
-  const { setFlagsFromString } = process.getBuiltinModule('node:v8');
-  setFlagsFromString('--semi-space-growth-factor=1');
-  setFlagsFromString('--heap-growing-percent=50');
-}
-
-/** A thread that is stuck in a write would hold up an ordinary exit for ever. */
 export async function exitAfterLogs(logs: Logs, status: number): Promise<never> {
-  if (!(await logs.close())) process.kill(process.pid, 'SIGKILL');
-  return process.exit(status);
+  await logs.close();
+  return exitProcess(status);
 }
 
 /** The daemon's side of a process that serves: privileges, reloads and what the signals ask for. */

@@ -10,7 +10,7 @@ import { canChange, onlyUser } from '../system/trust.ts';
 import { type Identity, isRoot } from './identity.ts';
 import { reread } from './privileged-helper.ts';
 import { reloader } from './reloading.ts';
-import { type Host, type Loaded, type Options, startRole } from './roles.ts';
+import { type Host, type Inheritance, type Loaded, type Options, startRole, unpacked } from './roles.ts';
 import { Serving } from './serving.ts';
 import type { SignalAction } from './signals.ts';
 
@@ -51,22 +51,24 @@ export async function runSingle(
   host: Host,
   options: Options,
   loaded: Loaded,
-  identity: Identity | undefined,
+  { identity, listeners, notifier }: Inheritance,
 ): Promise<(action: SignalAction) => void> {
   const child = needsHelper(host, options, loaded.config, identity)
     ? startRole(host, { ...options, config: loaded.config, keys: {}, role: 'helper' })
     : undefined;
   await child?.started;
   const helper = child?.link;
-  const serving = new Serving(loaded, { ...options, identity, helper, pid: process.pid, speaks: true });
+  if (!helper) await host.prepareToReload(options.source);
+  const serving = new Serving(loaded, { ...options, identity, helper, listeners, pid: process.pid, speaks: true });
   child?.process.on('exit', () =>
     serving.report('the privileged process has ended; what needs it fails until a restart'),
   );
   await serving.start(loaded);
   const running = (): Config => serving.engine.plan.config;
-  const reload = reloader({
+  const reload = reloader(notifier, {
     running,
-    reread: async () => helper?.call('reread', undefined) ?? reread(host, options.source, running()),
+    reread: async () =>
+      helper ? unpacked(await helper.call('reread', undefined)) : reread(host, options.source, running()),
     readKeys: async () => helper?.call('readKeys', undefined) ?? readKeys(running()),
     apply: async (next) => {
       const isNew = next.config !== running();

@@ -7,15 +7,17 @@ import { compileTemplate } from '../../../core/log/template.ts';
 import { formatTime } from '../../../core/log/time.ts';
 import type { Decision } from '../../../core/routing/action.ts';
 import type { Trace, Visit } from '../../../core/routing/visit.ts';
+import { diskPath } from '../../../storage/disk-facts.ts';
 import { now } from '../support/clock.ts';
 import { describeError, ignore } from '../support/errors.ts';
 import { linux } from '../system/linux.ts';
 import { childLogsOf, kindOfLog, logsOf, STANDARD_ERROR } from './destinations.ts';
 import { connectToSyslog, openForWriting } from './open.ts';
-import { commandSink, descriptorSink, type Sink, socketSink, syslogSink } from './sinks.ts';
+import { commandSink, descriptorSink, fileSink, type Sink, socketSink, syslogSink } from './sinks.ts';
 import { LogWriter } from './writer.ts';
 
 const CLOSE_MILLISECONDS = 3000;
+const LAST_WORDS_MILLISECONDS = 500;
 const SWEEPS_A_RETRY = 8;
 const LONGEST_MESSAGE = 4096;
 const PID = process.pid;
@@ -112,7 +114,10 @@ export class Logs {
     for (const [key, writer] of this.#writers) {
       if (kept.has(key)) continue;
       this.#writers.delete(key);
-      void writer.close(CLOSE_MILLISECONDS);
+      void writer.drain(CLOSE_MILLISECONDS).then(() => {
+        this.#reportLoss(writer, false);
+        writer.close();
+      });
     }
   }
 
@@ -181,17 +186,33 @@ export class Logs {
     if (this.#hour !== hour && this.#hour !== '') this.reopen();
     else if (this.#withoutSyslog && linux && ++this.#sweeps % SWEEPS_A_RETRY === 0) this.reopen(['syslog']);
     this.#hour = hour;
-    for (const writer of this.#writers.values()) writer.flush();
   }
 
   reopen(kinds = ['file', 'syslog']): void {
     for (const [key, writer] of this.#writers) if (kinds.includes(kindOfLog(key))) writer.reopen();
   }
 
-  /** Tells whether every line got out. */
-  async close(): Promise<boolean> {
-    const closed = await Promise.all([...this.#writers.values()].map((writer) => writer.close(CLOSE_MILLISECONDS)));
-    return closed.every(Boolean);
+  /** Waits a few seconds for a log that is full or stuck, and then says how many of its lines are lost. */
+  async close(): Promise<void> {
+    const drain = (milliseconds: number): Promise<unknown> =>
+      Promise.all([...this.#writers.values()].map((writer) => writer.drain(milliseconds)));
+    await drain(CLOSE_MILLISECONDS);
+    const stuck = [...this.#writers.values()].filter((writer) => writer.unwritten > 0);
+    const errorLog = this.#writers.get(keyOf(this.#settings.errorLog, 'error'));
+    const reportLosses = (toStandardError: boolean): Promise<unknown> => {
+      for (const writer of stuck) this.#reportLoss(writer, toStandardError);
+      return drain(LAST_WORDS_MILLISECONDS);
+    };
+    if (stuck.length > 0 && !errorLog?.unwritten) await reportLosses(false);
+    // The error log is often on the same disk.
+    if (errorLog?.unwritten) await reportLosses(true);
+    for (const writer of this.#writers.values()) writer.close();
+  }
+
+  #reportLoss({ name, unwritten }: LogWriter, toStandardError: boolean): void {
+    if (unwritten === 0) return;
+    const lost = unwritten === 1 ? '1 line was lost' : `${unwritten} lines were lost`;
+    this.#report(`the log ${name} is full or stuck; ${lost}`, toStandardError);
   }
 
   #report(message: string, toStandardError: boolean): void {
@@ -214,7 +235,9 @@ export class Logs {
   async #openSink(destination: string, purpose: Purpose, settings: Settings): Promise<Sink> {
     const { relay, openDescriptor = openLogDescriptor, openCommand = commandSink } = this.#options;
     const kind = kindOfLog(destination);
-    if (kind === 'file') return descriptorSink(await openDescriptor(destination, settings));
+    if (kind === 'file') {
+      return fileSink(await openDescriptor(destination, settings), diskPath(logFileName(destination, settings)));
+    }
     if (relay) {
       return {
         write: (bytes) => relay(destination, purpose, bytes.toString()).then(() => bytes.length),

@@ -1,16 +1,13 @@
-import { closeSync, constants, fchownSync, openSync, statSync } from 'node:fs';
+import { constants, fchownSync, openSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { errorCode } from '../../../storage/disk-facts.ts';
 import { describeError } from '../support/errors.ts';
-import { checked } from '../system/foreign.ts';
-import { calls, linux, O_CLOEXEC, O_NONBLOCK } from '../system/linux.ts';
+import { connectDatagrams } from '../system/datagrams.ts';
+import { linux } from '../system/linux.ts';
 import { actingAs, canChange, canRedirect, type Owner, onlyUser } from '../system/trust.ts';
 
 const { O_APPEND, O_CREAT, O_EXCL, O_NOCTTY = 0, O_NOFOLLOW = 0, O_TRUNC, O_WRONLY } = constants;
 const FLAGS = O_WRONLY | O_NOCTTY | (constants.O_NONBLOCK ?? 0);
-const UNIX = 1;
-const DATAGRAMS = 2;
-const SOCKET_NAME_BYTES = 110;
 
 /** Opens as root what the server's user must not be able to point at another file. */
 function openFor(server: Owner, path: string, flags: number): number {
@@ -39,19 +36,12 @@ export function openForWriting(path: string, how: 'append' | 'replace', server?:
   }
 }
 
-/** Node has no Unix datagram sockets. */
 export function connectToSyslog(): number {
   const path = process.env.ANYHTTPD_SYSLOG || '/dev/log';
   if (!linux) throw new Error('syslog needs the optional dependency koffi, on 64-bit Linux');
-  const name = Buffer.alloc(SOCKET_NAME_BYTES);
-  name.writeUInt16LE(UNIX);
-  name.write(path, 2, SOCKET_NAME_BYTES - 3);
-  const descriptor = checked('socket', calls.socket(UNIX, DATAGRAMS | O_NONBLOCK | O_CLOEXEC, 0));
   try {
-    checked('connect', calls.connect(descriptor, name, name.length));
-    return descriptor;
+    return connectDatagrams(path);
   } catch (error) {
-    closeSync(descriptor);
     throw new Error(`cannot reach syslog at ${path}: ${describeError(error)}`);
   }
 }

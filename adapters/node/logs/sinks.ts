@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { closeSync, write, writeSync } from 'node:fs';
+import { closeSync, constants, fstat, fstatSync, openSync, stat, write, writeSync } from 'node:fs';
 import { connect } from 'node:net';
 import type { Writable } from 'node:stream';
 import { promisify } from 'node:util';
@@ -7,6 +7,7 @@ import { formatTime } from '../../../core/log/time.ts';
 import { errorCode } from '../../../storage/disk-facts.ts';
 import { ignore } from '../support/errors.ts';
 import { spawnChild } from '../system/children.ts';
+import { foreign } from '../system/foreign.ts';
 import type { Owner } from '../system/trust.ts';
 
 const CONNECT_MILLISECONDS = 5000;
@@ -14,7 +15,9 @@ const LONGEST_SYSLOG_LINE = 32 * 1024;
 const DAEMON_FACILITY = 3 << 3;
 const NEWLINE = 0x0a;
 
-const writeAt = promisify(write);
+const [writeAt, statPath, statDescriptor] = [promisify(write), promisify(stat), promisify(fstat)];
+/** By standard descriptor, another for the same pipe that never blocks. */
+const nonBlocking = new Map<number, number>();
 
 /** An open log. */
 export interface Sink {
@@ -23,6 +26,8 @@ export interface Sink {
   /** Takes whole lines and gives how many bytes went; 0 means "not now". */
   write(bytes: Buffer): Promise<number>;
   close(): void;
+  /** For a file: whether it looks to have been renamed since the last write. */
+  wasRenamed?(): Promise<boolean>;
 }
 
 function notNow(error: unknown): number {
@@ -34,9 +39,41 @@ function notNow(error: unknown): number {
 export function descriptorSink(descriptor: number): Sink {
   return {
     descriptor,
-    write: (bytes) => writeAt(descriptor, bytes).then(({ bytesWritten }) => bytesWritten, notNow),
+    write: (bytes) =>
+      writeAt(nonBlocking.get(descriptor) ?? descriptor, bytes).then(({ bytesWritten }) => bytesWritten, notNow),
     close: () => descriptor > 2 && closeSync(descriptor),
   };
+}
+
+/** In a chroot `path` may lead nowhere. The change time, which a rename moves past the last write, then tells. */
+export function fileSink(descriptor: number, path: string | Buffer): Sink {
+  const opened = fstatSync(descriptor);
+  if (!opened.isFile()) return descriptorSink(descriptor);
+  let wasAtPath = false;
+  const wasRenamed = async (): Promise<boolean> => {
+    const found = await statPath(path).catch(ignore);
+    const hadPath = wasAtPath;
+    wasAtPath = found?.ino === opened.ino && found.dev === opened.dev;
+    if (wasAtPath || hadPath) return !wasAtPath;
+    const { ctimeMs, mtimeMs } = await statDescriptor(descriptor);
+    return ctimeMs > mtimeMs && ctimeMs !== opened.ctimeMs;
+  };
+  return { ...descriptorSink(descriptor), wasRenamed };
+}
+
+/** Without koffi, a process cannot exit cleanly once a thread is stuck in a write. Call it before root is given up. */
+export function unblockStandardStreams(): void {
+  if (foreign || process.platform === 'win32') return;
+  for (const descriptor of [1, 2]) {
+    const stats = fstatSync(descriptor);
+    if (!stats.isFIFO() && !stats.isSocket()) continue;
+    try {
+      nonBlocking.set(descriptor, openSync(`/proc/self/fd/${descriptor}`, constants.O_WRONLY | constants.O_NONBLOCK));
+    } catch {
+      // Node makes the descriptor itself non-blocking when it sets up the stream.
+      (descriptor === 1 ? process.stdout : process.stderr).on('error', ignore);
+    }
+  }
 }
 
 /** One datagram a line, in the form of RFC 3164. */

@@ -1,36 +1,50 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describeError } from '../support/errors.ts';
+import { describeError, ignore } from '../support/errors.ts';
 import type { Sink } from './sinks.ts';
 
-const BATCH_BYTES = 64 * 1024;
+const BATCH_BYTES = 256 * 1024;
 const MOST_BYTES_A_CHARACTER = 3;
+/** After a write, lines gather for this long. */
+const GATHER_MILLISECONDS = 100;
 /** What a log that cannot be written may hold back; later lines are dropped and counted. */
 const LARGEST_BACKLOG = 16 * 1024 * 1024;
 const BUSY_MILLISECONDS = 5;
 const RETRY_MILLISECONDS = 1000;
-const REOPEN = Symbol('reopen');
+/** How long lines wait for the signal to reopen, once their file has been renamed. */
+const ROTATION_MILLISECONDS = 1000;
+const NEWLINE = 0x0a;
+
+function countLines(bytes: Buffer): number {
+  let lines = 0;
+  for (let at = bytes.indexOf(NEWLINE); at >= 0; at = bytes.indexOf(NEWLINE, at + 1)) lines += 1;
+  return lines;
+}
 
 /** One log's lines on their way out, in whole-line batches, in order, and never in a request's way. */
 export class LogWriter {
+  readonly name: string;
   /** Settles once the first open has been tried. */
   readonly opened: Promise<void>;
-  readonly #name: string;
   readonly #open: () => Promise<Sink>;
   readonly #complain: (message: string) => void;
-  readonly #queue: (Buffer | typeof REOPEN)[] = [];
+  readonly #queue: Buffer[] = [];
   #sink: Sink | undefined = undefined;
   /** Lines become bytes at once: kept as strings, they would outlive many collections. */
   #batch: Buffer | undefined = undefined;
+  /** A batch that has been written, to be filled again. */
+  #spare: Buffer | undefined = undefined;
   #used = 0;
-  #lines = 0;
   #backlog = 0;
   #dropped = 0;
+  #isFlushDue = false;
+  #wantsReopen = false;
   #failing = false;
+  #isDraining = false;
   #closed = false;
   #pumping: Promise<void> | undefined = undefined;
 
   constructor(name: string, open: () => Promise<Sink>, complain: (message: string) => void) {
-    this.#name = name;
+    this.name = name;
     this.#open = open;
     this.#complain = complain;
     this.opened = open().then((sink) => {
@@ -42,69 +56,94 @@ export class LogWriter {
     return this.#sink?.descriptor;
   }
 
+  /** The lines that are waiting, and those dropped since the last report of it. */
+  get unwritten(): number {
+    return this.#queue.reduce((sum, bytes) => sum + countLines(bytes), this.#dropped);
+  }
+
   /** Takes lines with their line ends. */
   write(text: string): void {
     const most = text.length * MOST_BYTES_A_CHARACTER;
     if (this.#used + most > BATCH_BYTES) this.flush();
-    if (most > BATCH_BYTES) this.#submit(Buffer.from(text), 1);
-    else {
-      this.#batch ??= Buffer.allocUnsafeSlow(BATCH_BYTES);
-      this.#used += this.#batch.write(text, this.#used);
-      this.#lines += 1;
-    }
+    if (most > BATCH_BYTES) this.#submit(Buffer.from(text));
+    else this.#used += (this.#batch ?? this.#newBatch()).write(text, this.#used);
+    if (this.#isFlushDue) return;
+    this.#isFlushDue = true;
+    setImmediate(this.#flushAndGather);
   }
 
   flush(): void {
     if (!this.#batch || this.#used === 0) return;
-    this.#submit(Buffer.from(this.#batch.subarray(0, this.#used)), this.#lines);
-    this.#used = this.#lines = 0;
-  }
-
-  /** Earlier lines still go to the old file, and so do later ones if no new one can be opened. */
-  reopen(): void {
-    this.flush();
-    if (this.#queue.at(-1) !== REOPEN) this.#enqueue(REOPEN);
-  }
-
-  /** Tells whether every line got out within this time. */
-  async close(milliseconds: number): Promise<boolean> {
-    this.flush();
-    const timeout = new AbortController();
-    await Promise.race([this.#pumping ?? this.opened, sleep(milliseconds, 0, timeout)]).catch(() => undefined);
-    timeout.abort();
-    this.#closed = true;
-    if (this.#pumping) return false;
-    this.#sink?.close();
-    this.#sink = undefined;
-    return true;
-  }
-
-  #submit(bytes: Buffer, lines: number): void {
-    if (this.#backlog >= LARGEST_BACKLOG || this.#closed) this.#dropped += lines;
+    const filled = this.#batch.subarray(0, this.#used);
+    this.#used = 0;
+    if (filled.length < BATCH_BYTES / 2) this.#submit(Buffer.from(filled));
     else {
-      this.#backlog += bytes.length;
-      this.#enqueue(bytes);
+      this.#batch = undefined;
+      this.#submit(filled);
     }
   }
 
-  #enqueue(item: Buffer | typeof REOPEN): void {
-    this.#queue.push(item);
+  /** Lines that are waiting go to the new file, since the old one may be compressed and deleted at once. */
+  reopen(): void {
+    this.#wantsReopen = true;
     this.#pumping ??= this.#pump();
   }
 
-  async #pump(): Promise<void> {
-    await this.opened.catch(() => undefined);
-    for (let item = this.#queue[0]; item && !this.#closed; item = this.#queue[0]) {
-      if (item === REOPEN) {
-        this.#queue.shift();
-        await this.#replaceSink();
-      } else await this.#send(item);
+  /** Waits up to this long for every line to get out. */
+  async drain(milliseconds: number): Promise<void> {
+    this.#isDraining = true;
+    this.flush();
+    const timeout = new AbortController();
+    await Promise.race([this.#pumping ?? this.opened, sleep(milliseconds, 0, timeout)]).catch(ignore);
+    timeout.abort();
+  }
+
+  close(): void {
+    this.#closed = true;
+    if (this.#pumping) return;
+    this.#sink?.close();
+    this.#sink = undefined;
+  }
+
+  readonly #flushAndGather = (): void => {
+    this.#isFlushDue = this.#used > 0;
+    this.flush();
+    if (this.#isFlushDue) setTimeout(this.#flushAndGather, GATHER_MILLISECONDS).unref();
+  };
+
+  #newBatch(): Buffer {
+    this.#batch = this.#spare ?? Buffer.allocUnsafeSlow(BATCH_BYTES);
+    this.#spare = undefined;
+    return this.#batch;
+  }
+
+  #submit(bytes: Buffer): void {
+    if (this.#backlog >= LARGEST_BACKLOG || this.#closed) this.#dropped += countLines(bytes);
+    else {
+      this.#backlog += bytes.length;
+      this.#queue.push(bytes);
+      this.#pumping ??= this.#pump();
     }
-    if (this.#closed) this.#sink?.close();
+  }
+
+  async #pump(): Promise<void> {
+    await this.opened.catch(ignore);
+    while (!this.#closed && (this.#wantsReopen || this.#queue.length > 0)) {
+      if (!this.#wantsReopen && this.#sink?.wasRenamed) await this.#awaitRotation(this.#sink);
+      await (this.#wantsReopen ? this.#replaceSink() : this.#send());
+    }
     this.#pumping = undefined;
+    if (this.#closed) this.close();
+  }
+
+  async #awaitRotation(sink: Sink): Promise<void> {
+    if (!(await sink.wasRenamed?.().catch(ignore))) return;
+    const deadline = performance.now() + ROTATION_MILLISECONDS;
+    while (!this.#wantsReopen && !this.#isDraining && performance.now() < deadline) await sleep(BUSY_MILLISECONDS);
   }
 
   async #replaceSink(): Promise<void> {
+    this.#wantsReopen = false;
     try {
       const fresh = await this.#open();
       this.#sink?.close();
@@ -114,20 +153,24 @@ export class LogWriter {
     }
   }
 
-  async #send(bytes: Buffer): Promise<void> {
+  async #send(): Promise<void> {
+    const bytes = this.#queue[0] as Buffer;
     try {
       if (!this.#sink) await this.opened;
       const written = (await this.#sink?.write(bytes)) ?? 0;
       this.#backlog -= written;
-      if (written === bytes.length) this.#queue.shift();
-      else this.#queue[0] = bytes.subarray(written);
+      if (written < bytes.length) this.#queue[0] = bytes.subarray(written);
+      else {
+        this.#queue.shift();
+        if (bytes.buffer.byteLength === BATCH_BYTES) this.#spare = Buffer.from(bytes.buffer);
+      }
       if (written === 0) await sleep(BUSY_MILLISECONDS);
       else if (this.#failing || (this.#dropped > 0 && this.#queue.length === 0)) this.#recovered();
     } catch (error) {
-      if (!this.#failing) this.#complain(`cannot write to the log ${this.#name}: ${describeError(error)}`);
+      if (!this.#failing) this.#complain(`cannot write to the log ${this.name}: ${describeError(error)}`);
       this.#failing = true;
       await sleep(RETRY_MILLISECONDS);
-      await this.#replaceSink();
+      this.#wantsReopen = true;
     }
   }
 
@@ -135,6 +178,6 @@ export class LogWriter {
     const dropped = this.#dropped;
     this.#failing = false;
     this.#dropped = 0;
-    this.#complain(`the log ${this.#name} takes lines again; ${dropped} were lost`);
+    this.#complain(`the log ${this.name} takes lines again; ${dropped} were lost`);
   }
 }

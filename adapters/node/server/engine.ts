@@ -3,7 +3,7 @@ import { mountsOf, sameValue } from '../../../core/config/canonical.ts';
 import type { Config } from '../../../core/config/model.ts';
 import { Throttles } from '../../../core/limits/throttles.ts';
 import type { Statistics } from '../../../core/response/statistics.ts';
-import { type Plan, planOf } from '../../../core/routing/plan.ts';
+import { type Plan, planInSteps, planOf } from '../../../core/routing/plan.ts';
 import { isBucketPath } from '../../../core/text/paths.ts';
 import type { Storage } from '../../../storage/storage.ts';
 import { AutomaticCertificates } from '../certificates/automatic.ts';
@@ -18,6 +18,7 @@ import { adjustClock, now } from '../support/clock.ts';
 import { linux } from '../system/linux.ts';
 import { Connections, SWEEP_MILLISECONDS } from '../transport/connections.ts';
 import { Listeners, mostConnections } from './listeners.ts';
+import { inSlices } from './slices.ts';
 
 const POLL_MILLISECONDS = 20;
 const STOP_SECONDS = 1;
@@ -72,8 +73,8 @@ export class Engine {
   }
 
   /** Gets ready to serve `config`; nothing changes until the commit. The first commit starts the serving. */
-  async prepare(config: Config, keys: KeyRing, inherited?: number[]): Promise<Change> {
-    const plan = planOf(config);
+  async prepare(config: Config, keys: KeyRing, inherited?: (number | undefined)[]): Promise<Change> {
+    const plan = await inSlices(planInSteps(config));
     if (usesBuckets(config))
       this.#buckets ??= await (await import('../../../storage/bucket-locations.ts')).openBuckets();
     if (!keys[SELF_SIGNED] && !this.#selfSigned[SELF_SIGNED]) this.#selfSigned = await makeSelfSigned(config);
