@@ -1,11 +1,10 @@
 import { ScriptChunks } from '../../../core/gateway/chunks.ts';
 import { parseBareLocation, parseScriptHead, type ScriptHead, scriptHeaders } from '../../../core/gateway/head.ts';
+import { headEnd, headStart } from '../../../core/http1/serialise.ts';
 import type { Sender } from '../../../core/limits/throttles.ts';
 import { phraseOf } from '../../../core/response/phrases.ts';
-import type { Header } from '../../../core/response/reply.ts';
 import { nameOf } from '../../../core/text/paths.ts';
 import type { Exchange } from '../exchange/exchange.ts';
-import { connectionHeaders } from '../exchange/response-writer.ts';
 import { now } from '../support/clock.ts';
 import { ignore } from '../support/errors.ts';
 import { within } from './within.ts';
@@ -156,9 +155,8 @@ class Relay {
   async #beginLast(head: ScriptHead): Promise<boolean> {
     const { writer, visit } = this.#exchange;
     if (!writer.beginRaw(head.status)) return false;
-    const headers: Header[] = [...scriptHeaders(visit, head), ...connectionHeaders(false, visit.plan.settings, now())];
-    const lines = headers.map(([name, value]) => `${name}: ${value}\r\n`).join('');
-    const text = `HTTP/1.1 ${head.status} ${head.phrase || phraseOf(head.status)}\r\n${lines}\r\n`;
+    const start = headStart(head.status, head.phrase || phraseOf(head.status), scriptHeaders(visit, head));
+    const text = visit.request.version === '0.9' ? '' : start + headEnd(now(), false, 0);
     await this.#write(Buffer.from(text, 'latin1'));
     writer.bodyBytes -= text.length;
     return true;

@@ -4,12 +4,13 @@ import { mountsOf } from '../../../core/config/canonical.ts';
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Statistics } from '../../../core/response/statistics.ts';
 import { messageOf } from '../../../storage/storage.ts';
-import { makeSelfSigned } from '../certificates/key-ring.ts';
+import { isSecure, makeSelfSigned } from '../certificates/key-ring.ts';
 import type { Change } from '../certificates/records.ts';
 import { kindOfLog, STANDARD_ERROR } from '../logs/destinations.ts';
 import { Logs } from '../logs/logs.ts';
 import { commandSink } from '../logs/sinks.ts';
 import { serverSettingsOf } from '../server/listeners.ts';
+import { exportTicketSecret, TICKET_SECRET } from '../server/ticket-keys.ts';
 import { ignore, Refusal } from '../support/errors.ts';
 import { SWEEP_MILLISECONDS } from '../transport/connections.ts';
 import { bindDescriptor } from '../transport/native-listener.ts';
@@ -129,8 +130,9 @@ export class Primary {
     if (this.#ending && this.#workers.all.size === 0) void exitAfterLogs(this.#logs, this.#ending === 'abort' ? 1 : 0);
   }
 
-  #withSelfSigned({ config, keys }: Loaded): Loaded {
-    return { config, keys: { ...this.#selfSigned, ...keys } };
+  #withSharedKeys({ config, keys }: Loaded): Loaded {
+    const tickets: Loaded['keys'] = config.servers.some(isSecure) ? { [TICKET_SECRET]: exportTicketSecret() } : {};
+    return { config, keys: { ...this.#selfSigned, ...tickets, ...keys } };
   }
 
   #startWorker(place: number, isFirst: boolean): Child {
@@ -138,7 +140,7 @@ export class Primary {
     const pid = place === 0 && isFirst ? process.pid : undefined;
     const assignment: Assignment = {
       ...this.#options,
-      ...this.#withSelfSigned(this.#loaded),
+      ...this.#withSharedKeys(this.#loaded),
       role: 'worker',
       pid,
       speaks: place === 0,
@@ -176,7 +178,7 @@ export class Primary {
   }
 
   async #reconfigure(worker: Child, loaded: Loaded): Promise<void> {
-    const packed = { ...this.#withSelfSigned(loaded), config: await packConfig(loaded.config) };
+    const packed = { ...this.#withSharedKeys(loaded), config: await packConfig(loaded.config) };
     const timer = setTimeout(() => worker.process.kill('SIGKILL'), STUCK_MILLISECONDS);
     await worker.link.call('reconfigure', packed).finally(() => clearTimeout(timer));
   }

@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { isIP } from 'node:net';
 import type { Config, Policy } from '../../../core/config/model.ts';
 import type { Circumstances } from '../../../core/gateway/environment.ts';
+import type { Header } from '../../../core/response/reply.ts';
 import type { ScriptAction } from '../../../core/routing/action.ts';
 import { type Plan, planOf } from '../../../core/routing/plan.ts';
 import type { Request } from '../../../core/routing/request.ts';
@@ -9,12 +10,11 @@ import { routeVisit } from '../../../core/routing/route.ts';
 import { Visit } from '../../../core/routing/visit.ts';
 import { memoByIdentity } from '../../../core/text/memo.ts';
 import { parentOf } from '../../../core/text/paths.ts';
-import { resolveOnDisk } from '../../../storage/disk-facts.ts';
+import { diskPath, resolveOnDisk } from '../../../storage/disk-facts.ts';
 import { launchOf, type ScriptProcess } from '../cgi/launch.ts';
 import { spawnThroughNode } from '../cgi/spawn-portable.ts';
 import { startFailure } from '../cgi/start-failure.ts';
 import { Resolver } from '../handler/resolver.ts';
-import { joinHeaders } from '../protocols/node-exchange.ts';
 import { now } from '../support/clock.ts';
 import { ignore, Refusal } from '../support/errors.ts';
 import type { Outside } from '../system/jail.ts';
@@ -32,6 +32,15 @@ export interface Powers {
   outside: Outside | undefined;
 }
 
+function joinHeaders(headers: Header[]): Map<string, string> {
+  const joined = new Map<string, string>();
+  for (const [name, value] of headers) {
+    const earlier = joined.get(name.toLowerCase());
+    joined.set(name.toLowerCase(), earlier === undefined ? value : `${earlier}, ${value}`);
+  }
+  return joined;
+}
+
 function refusal({ path }: ScriptAction, why: string): Refusal {
   return new Refusal(500, `will not run ${path}: ${why}`);
 }
@@ -41,7 +50,7 @@ function pinToOwner(script: ScriptAction, owner: Owner): ScriptAction {
   const path = resolveOnDisk(script.path) ?? script.path;
   const others = allButRootAnd(owner);
   if (canRedirect(others, path)) throw refusal(script, 'another user can change a folder on the way to it');
-  const stats = statSync(path);
+  const stats = statSync(diskPath(path));
   if (stats.uid !== owner.uid || canChange(others, stats)) throw refusal(script, 'another user may write to it');
   return { ...script, path, directory: script.directory === parentOf(script.path) ? parentOf(path) : script.directory };
 }

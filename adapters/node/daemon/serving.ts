@@ -10,7 +10,7 @@ import { openForWriting } from '../logs/open.ts';
 import { Engine } from '../server/engine.ts';
 import { describeError, ignore } from '../support/errors.ts';
 import { exitProcess } from '../system/exit.ts';
-import { enterJail } from '../system/jail.ts';
+import { changeDirectory, enterJail } from '../system/jail.ts';
 import { linux } from '../system/linux.ts';
 import { keepHeapSmall } from './heap.ts';
 import { privilegesThrough } from './helper-client.ts';
@@ -89,7 +89,7 @@ export class Serving {
     if (settings.rootDirectory) moveTo('chroot to', settings.rootDirectory, enterJail);
     if (identity) become(identity);
     this.#isConfined = true;
-    moveTo('change to', settings.coreDirectory || '/', process.chdir);
+    moveTo('change to', settings.coreDirectory || '/', changeDirectory);
     if (!settings.openLogsEarly) await openFiles();
     change.commit();
     keepHeapSmall();

@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { settingsOf } from '../../../core/config/defaults.ts';
 import type { Config } from '../../../core/config/model.ts';
+import { diskPath } from '../../../storage/disk-facts.ts';
 import { usesAcme } from '../certificates/hosts.ts';
 import { keyFilesOf, readKeys } from '../certificates/key-ring.ts';
 import { kindOfLog, logsOf } from '../logs/destinations.ts';
@@ -27,7 +28,7 @@ function anyoneMayRead(file: string): boolean {
 
 function mayReopen(identity: Identity, path: string): boolean {
   const user = onlyUser(identity);
-  const [folder, file] = [dirname(path), path].map((each) => statSync(each, { throwIfNoEntry: false }));
+  const [folder, file] = [dirname(path), path].map((each) => statSync(diskPath(each), { throwIfNoEntry: false }));
   return !folder || (canChange(user, folder) && (!file || canChange(user, file)));
 }
 

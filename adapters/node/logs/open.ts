@@ -1,6 +1,6 @@
 import { constants, fchownSync, openSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { errorCode } from '../../../storage/disk-facts.ts';
+import { diskPath, errorCode, existingSpelling } from '../../../storage/disk-facts.ts';
 import { describeError } from '../support/errors.ts';
 import { connectDatagrams } from '../system/datagrams.ts';
 import { linux } from '../system/linux.ts';
@@ -12,23 +12,25 @@ const FLAGS = O_WRONLY | O_NOCTTY | (constants.O_NONBLOCK ?? 0);
 /** Opens as root what the server's user must not be able to point at another file. */
 function openFor(server: Owner, path: string, flags: number): number {
   const suspects = onlyUser(server);
-  if (canRedirect(suspects, dirname(path))) return actingAs(server, () => openSync(path, flags | O_CREAT, 0o666));
+  if (canRedirect(suspects, dirname(path)))
+    return actingAs(server, () => openSync(diskPath(path), flags | O_CREAT, 0o666));
   try {
-    const descriptor = openSync(path, flags | O_CREAT | O_EXCL, 0o666);
+    const descriptor = openSync(diskPath(path), flags | O_CREAT | O_EXCL, 0o666);
     // A log is the server's to reopen; a pid file tells root whom to signal.
     if (flags & O_APPEND) fchownSync(descriptor, server.uid, server.gid);
     return descriptor;
   } catch (error) {
     if (errorCode(error) !== 'EEXIST') throw error;
   }
-  return openSync(path, canChange(suspects, statSync(dirname(path))) ? flags | O_NOFOLLOW : flags);
+  return openSync(diskPath(path), canChange(suspects, statSync(diskPath(dirname(path)))) ? flags | O_NOFOLLOW : flags);
 }
 
 /** With `server`, root is opening it on behalf of that user. */
-export function openForWriting(path: string, how: 'append' | 'replace', server?: Owner): number {
+export function openForWriting(name: string, how: 'append' | 'replace', server?: Owner): number {
+  const path = existingSpelling(name);
   const flags = FLAGS | (how === 'append' ? O_APPEND : O_TRUNC);
   try {
-    return server?.uid ? openFor(server, path, flags) : openSync(path, flags | O_CREAT, 0o666);
+    return server?.uid ? openFor(server, path, flags) : openSync(diskPath(path), flags | O_CREAT, 0o666);
   } catch (error) {
     const isLink = errorCode(error) === 'ELOOP' && server;
     const cause = isLink ? "it is a link, in a folder that the server's user can write to" : describeError(error);

@@ -7,7 +7,7 @@ import { type Plan, planInSteps, planOf } from '../../../core/routing/plan.ts';
 import { isBucketPath } from '../../../core/text/paths.ts';
 import type { Storage } from '../../../storage/storage.ts';
 import { AutomaticCertificates } from '../certificates/automatic.ts';
-import { type KeyRing, makeSelfSigned, SELF_SIGNED } from '../certificates/key-ring.ts';
+import { isSecure, type KeyRing, makeSelfSigned, SELF_SIGNED } from '../certificates/key-ring.ts';
 import { Scripts } from '../cgi/scripts.ts';
 import { spent } from '../cgi/spawn-native.ts';
 import type { FileCache } from '../files/cache.ts';
@@ -17,8 +17,10 @@ import type { Logs } from '../logs/logs.ts';
 import { adjustClock, now } from '../support/clock.ts';
 import { linux } from '../system/linux.ts';
 import { Connections, SWEEP_MILLISECONDS } from '../transport/connections.ts';
-import { Listeners, mostConnections } from './listeners.ts';
+import { mostConnections } from './capacity.ts';
+import { Listeners } from './listeners.ts';
 import { inSlices } from './slices.ts';
+import { describeTlsPath } from './tls-server.ts';
 
 const POLL_MILLISECONDS = 20;
 const STOP_SECONDS = 1;
@@ -65,7 +67,7 @@ export class Engine {
       certificates: this.certificates,
       statistics: () => this.allStatistics(),
     });
-    this.#listeners = new Listeners(this.#connections, this.#handler);
+    this.#listeners = new Listeners(this.#connections, this.#handler, this.certificates);
   }
 
   get ports(): number[] {
@@ -120,6 +122,7 @@ export class Engine {
     this.certificates.stop();
     this.#listeners.close();
     this.disconnect();
+    this.#listeners.release();
     this.scripts.kill(scriptsToKill);
     clearInterval(this.#sweeper);
     // The requests that were cut off log themselves.
@@ -156,6 +159,8 @@ export class Engine {
       scriptCpuSeconds: spent.seconds,
       statuses: Object.fromEntries([...statuses.entries()].filter(([status, count]) => status > 0 && count > 0)),
       certificates: this.certificates.status(),
+      tlsPath: this.plan.config.servers.some(isSecure) ? describeTlsPath() : undefined,
+      refusedConnections: this.#connections.clients.refused,
       throttles: throttles.use(performance.now()),
     };
   }

@@ -1,4 +1,5 @@
-import { openSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
+import { diskPath, existingSpelling } from '../../../storage/disk-facts.ts';
 import { checked, type Foreign, foreign } from './foreign.ts';
 
 function needForeign(): Foreign {
@@ -6,6 +7,7 @@ function needForeign(): Foreign {
   throw new Error('a chroot needs the optional dependency koffi, on a Unix system');
 }
 
+let fchdir: ((descriptor: number) => number) | undefined;
 let changeRoot: ((path: string) => number) | undefined;
 
 function chrootHere(): void {
@@ -13,12 +15,30 @@ function chrootHere(): void {
   checked('chroot', changeRoot('.'));
 }
 
+function changeToOpen(descriptor: number): void {
+  fchdir ??= needForeign().libc.func('int fchdir(int)');
+  checked('fchdir', fchdir(descriptor));
+}
+
+/** `process.chdir`, also for a name that is not UTF-8. */
+export function changeDirectory(directory: string): void {
+  const path = diskPath(existingSpelling(directory));
+  const descriptor = typeof path === 'string' ? undefined : openSync(path, 'r');
+  try {
+    if (descriptor === undefined) process.chdir(path as string);
+    else if (foreign) changeToOpen(descriptor);
+    else process.chdir(`/proc/self/fd/${descriptor}`);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
 /** For good, once root has been given up. */
 export function enterJail(directory: string): void {
   needForeign();
   // The time zone is read from files, on first use.
   new Date().toString();
-  process.chdir(directory);
+  changeDirectory(directory);
   chrootHere();
   process.chdir('/');
 }
@@ -28,16 +48,17 @@ export type Outside = <Result>(task: () => Result) => Result;
 
 /** Enters a jail but keeps the way out, which only a root process can take. */
 export function visitJail(directory: string): Outside {
-  const changeDirectory: (descriptor: number) => number = needForeign().libc.func('int fchdir(int)');
-  const [resolver, start, jail] = ['/', '.', directory].map((path) => openSync(path, 'r')) as [number, number, number];
+  const [realRoot, start, jail] = ['/', '.', directory].map((path) =>
+    openSync(diskPath(existingSpelling(path)), 'r'),
+  ) as [number, number, number];
   const moveTo = (root: number, working: number): void => {
-    checked('fchdir', changeDirectory(root));
+    changeToOpen(root);
     chrootHere();
-    checked('fchdir', changeDirectory(working));
+    changeToOpen(working);
   };
   enterJail(directory);
   return (task) => {
-    moveTo(resolver, start);
+    moveTo(realRoot, start);
     try {
       return task();
     } finally {

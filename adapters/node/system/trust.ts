@@ -1,5 +1,7 @@
 import { lstatSync, readlinkSync, type Stats } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { nameFromOctets } from '../../../core/text/names.ts';
+import { diskPath } from '../../../storage/disk-facts.ts';
 
 // Root must not act on a path that someone else can make lead elsewhere.
 
@@ -45,11 +47,11 @@ export function canRedirect(suspects: Suspects, path: string): boolean {
   let folder = '/';
   for (let links = 0, name = names.shift(); name !== undefined; name = names.shift()) {
     const next = join(folder, name);
-    const [around, entry] = [lstatSync(folder), lstatSync(next)];
+    const [around, entry] = [lstatSync(diskPath(folder)), lstatSync(diskPath(next))];
     const mayReplace = suspects.mayWrite(around) && ((around.mode & STICKY) === 0 || suspects.owns(entry));
     if (suspects.owns(around) || mayReplace || links > MOST_LINKS) return true;
     if (entry.isSymbolicLink()) {
-      const target = readlinkSync(next);
+      const target = nameFromOctets(readlinkSync(diskPath(next), 'latin1'));
       links += 1;
       names.unshift(...target.split('/').filter(Boolean));
       if (target.startsWith('/')) folder = '/';
