@@ -161,12 +161,18 @@ itNeeds('root')(
     const script = textScript('id -u; id -G; cat /dev/stdin; echo grumble >&2');
     const names = { owned: 2, root: 0, server: NOBODY, open: 2, stranger: 54_321 };
     const files = Object.fromEntries(Object.keys(names).map((name) => [`www/${name}.cgi`, script]));
-    const parts = { who: 'User nobody StayRoot On', control: 'RunScriptsAsOwner On ChildLog @ROOT@/log/child' };
+    const parts = {
+      who: 'User nobody StayRoot On',
+      control: 'RunScriptsAsOwner On KillScripts On ChildLog @ROOT@/log/child',
+      aliases: 'Control { Alias /held Location @ROOT@/www SpoolBodies On }',
+    };
     const server = await site(parts, { ...files, 'www/forever.cgi': textScript('echo $$ >&2; echo; sleep 60') });
     for (const [name, owner] of Object.entries({ ...names, forever: 2 }))
       chownSync(server.path(`www/${name}.cgi`), owner, owner);
     chmodSync(server.path('www/open.cgi'), 0o777);
-    expect((await server.fetch('/owned.cgi', { method: 'POST', body: 'piped' })).text).toBe('2\n2\npiped');
+    for (const path of ['/owned.cgi', '/held/owned.cgi']) {
+      expect((await server.fetch(path, { method: 'POST', body: 'piped' })).text).toBe('2\n2\npiped');
+    }
     for (const name of ['root', 'server', 'open', 'stranger'])
       expect((await server.fetch(`/${name}.cgi`)).status).toBe(500);
     await server.logged(/as root.*server's own user.*another user may write.*no user 54321/s);

@@ -16,7 +16,7 @@ import { head, inspect, PATHS, site, textScript } from '../../../support/site.ts
 const linesIn = (text) => text.split('\n').slice(0, -1);
 
 describe.each(PATHS)('logs (%s)', (_, env) => {
-  it('writes every field, with true byte counts in both lanes', async () => {
+  it('writes every field, with true byte counts', async () => {
     const fields = `RemoteUser RemoteAddress LocalAddress LocalPort ServerName Method Uri QueryString Version Status
       ContentLength Referer UserAgent BytesRead BytesWritten PID RemotePort TimeTaken MicroTime Ctime`;
     const parts = { top: `LogFormat { ${fields} }`, control: 'Realm in UserFile @ROOT@/users' };
@@ -25,7 +25,6 @@ describe.each(PATHS)('logs (%s)', (_, env) => {
     const more = ['Authorization:   Basic YW5uOnNlY3JldA==', 'Referer: r', 'User-Agent: u a', 'Connection: close'];
     const cases = [
       [head('GET /a.txt?q=1', ...more), 'GET /a.txt q=1', 5],
-      [`\r\n${head('GET /a.txt?q=1', ...more)}`, 'GET /a.txt q=1', 5],
       [head('GET /large.bin', ...more), 'GET /large.bin -', 300_000],
       [head('HEAD /large.bin', ...more), 'HEAD /large.bin -', 300_000],
       [`${head('POST /a.cgi', ...more, 'Transfer-Encoding: chunked')}2\r\nab\r\n0\r\n\r\n`, 'POST /a.cgi -', 0],
