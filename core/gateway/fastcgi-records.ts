@@ -25,16 +25,14 @@ function lengthMark(length: number): string {
 }
 
 /**
- * The records that start a request, one character a byte, as its `NAME=value` entries are. php-fpm cannot read an entry
+ * The records that start a request, one character a byte, as its variables are. php-fpm cannot read a variable
  * that spans two records, so this gives undefined if one is too long for a record.
  */
-export function requestStart(entries: string[]): string | undefined {
+export function requestStart(variables: Map<string, string>): string | undefined {
   let records = header(BEGIN_REQUEST, BEGIN_CONTENT.length) + BEGIN_CONTENT;
   let content = '';
-  for (const entry of entries) {
-    const equals = entry.indexOf('=');
-    const marks = lengthMark(equals) + lengthMark(entry.length - equals - 1);
-    const pair = marks + entry.slice(0, equals) + entry.slice(equals + 1);
+  for (const [name, value] of variables) {
+    const pair = lengthMark(name.length) + lengthMark(value.length) + name + value;
     if (pair.length > LARGEST_CONTENT) return undefined;
     if (content.length + pair.length > LARGEST_CONTENT) {
       records += header(PARAMS, content.length) + content;

@@ -4,7 +4,6 @@ import type { Header } from '../response/reply.ts';
 import type { ProxyAction } from '../routing/action.ts';
 import { ORIGIN_SECRET_HEADER } from '../routing/origin-key.ts';
 import type { Visit } from '../routing/visit.ts';
-import { inNetwork } from '../text/addresses.ts';
 
 // Which header fields a reverse proxy passes on, and which it adds. Framing is left to the platform.
 
@@ -45,10 +44,6 @@ function connectionOptions(value: string | undefined): string[] | undefined {
   return value.split(',').map((option) => option.trim().toLowerCase());
 }
 
-function isFromTrustedProxy({ plan, request }: Visit): boolean {
-  return plan.settings.trustedProxies.some((network) => inNetwork(request.remoteAddress, network));
-}
-
 function authorityOf(upstream: string): string {
   return upstream.startsWith('unix:') ? 'localhost' : upstream.slice(upstream.indexOf('//') + 2);
 }
@@ -66,7 +61,7 @@ export function upgradeToOffer(visit: Visit): string | undefined {
 
 /** The request's fields for an upstream, without `Host`, `Content-Length` or any field of the connection. */
 export function headersForUpstream(visit: Visit, received: Iterable<Header>): Header[] {
-  const isTrusted = isFromTrustedProxy(visit);
+  const isTrusted = visit.proxied;
   const named = connectionOptions(visit.header('connection'));
   const headers: Header[] = [];
   let cookie: Header | undefined;

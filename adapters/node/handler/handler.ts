@@ -1,3 +1,5 @@
+import { mountsOf } from '../../../core/config/canonical.ts';
+import type { Config } from '../../../core/config/model.ts';
 import { type Sender, Throttles } from '../../../core/limits/throttles.ts';
 import { phraseOf } from '../../../core/response/phrases.ts';
 import type { Reply } from '../../../core/response/reply.ts';
@@ -15,6 +17,7 @@ import { contentLengthOf, type ResponseWriter } from '../exchange/response-write
 import type { Logs } from '../logs/logs.ts';
 import { now } from '../support/clock.ts';
 import { CLIENT_GONE, Refusal } from '../support/errors.ts';
+import type { Upstreams } from '../upstreams/upstreams.ts';
 import { answerChallenge } from './acme-challenge.ts';
 import { EventStreams } from './event-streams.ts';
 import { inMemory, type Prepared, prepare, refusalFor, refuse } from './prepare.ts';
@@ -32,6 +35,15 @@ export interface Provisions {
   statistics(): Promise<Statistics>;
 }
 
+function usesUpstreams(config: Config): boolean {
+  return mountsOf(config).some(
+    ({ proxies, siteRulesOrigins, handlers, typeHandlers }) =>
+      proxies?.length ||
+      siteRulesOrigins?.length ||
+      [...Object.values(handlers ?? {}), ...Object.values(typeHandlers ?? {})].some((handler) => 'fastcgi' in handler),
+  );
+}
+
 /** Carries out requests for every protocol. */
 export class Handler {
   resolver: Resolver;
@@ -47,6 +59,7 @@ export class Handler {
   readonly #provisions: Provisions;
   readonly #logs: Logs;
   #entriesHeld = 0;
+  #upstreams: Upstreams | undefined = undefined;
 
   constructor(provisions: Provisions) {
     this.#provisions = provisions;
@@ -56,6 +69,16 @@ export class Handler {
 
   get isTracing(): boolean {
     return this.#logs.trace !== undefined;
+  }
+
+  /** Loads what `config` needs and a chroot would hide, also from a later reload. Without it, that loads on first use. */
+  async provideFor(config: Config): Promise<void> {
+    if (config.rootDirectory || usesUpstreams(config)) (await this.#loadUpstreams()).prepare(config);
+  }
+
+  /** Closes the idle connections to upstreams. */
+  close(): void {
+    this.#upstreams?.close();
   }
 
   visit(request: Request, plan: Plan): Visit {
@@ -164,9 +187,18 @@ export class Handler {
     const { visit, decision } = prepared;
     if (prepared.reply) return this.#send(exchange.writer, prepared, sender);
     if (decision.kind === 'cgi') return this.#provisions.scripts.run(exchange, decision, this.resolver.cache, sender);
+    if (decision.kind === 'proxy' || decision.kind === 'fastcgi') {
+      return (this.#upstreams ?? (await this.#loadUpstreams())).run(exchange, decision, this.resolver.cache, sender);
+    }
     if (decision.kind !== 'status') return this.eventStreams.send(exchange.writer);
     const reply = statusReply(visit, decision.format, await this.#provisions.statistics(), now());
     return this.#send(exchange.writer, inMemory(visit, decision, reply));
+  }
+
+  async #loadUpstreams(): Promise<Upstreams> {
+    const { Upstreams } = await import('../upstreams/upstreams.ts');
+    this.#upstreams ??= new Upstreams(this.#provisions.scripts, (message) => this.#logs.error(message));
+    return this.#upstreams;
   }
 
   #send(writer: ResponseWriter, { reply, content, source }: Prepared, sender?: Sender): Promise<void> | undefined {

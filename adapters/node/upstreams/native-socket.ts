@@ -1,0 +1,157 @@
+import { checked, systemError } from '../system/foreign.ts';
+import { calls, EAGAIN, EINTR, O_CLOEXEC, O_NONBLOCK } from '../system/linux.ts';
+import { BROKEN, READABLE, Watched, WRITABLE } from '../system/poller.ts';
+import { encodeAddress } from '../transport/socket-address.ts';
+import {
+  CLOSED,
+  type Endpoint,
+  READ_BYTES,
+  type ReadBuffer,
+  returnBuffer,
+  takeBuffer,
+  type UpstreamSocket,
+  type Waiter,
+} from './socket.ts';
+
+const UNIX = 1;
+const STREAM = 1;
+const TCP_LEVEL = 6;
+const NO_DELAY = 1;
+const SHUT_WRITING = 1;
+const EINPROGRESS = 115;
+const ON = Int32Array.of(1);
+
+const encoded = new WeakMap<Endpoint, Buffer>();
+
+function socketAddressOf(endpoint: Endpoint): Buffer {
+  let address = encoded.get(endpoint);
+  if (address) return address;
+  address =
+    'path' in endpoint ? Buffer.from(`\x01\0${endpoint.path}\0`) : encodeAddress(endpoint.address, endpoint.port);
+  encoded.set(endpoint, address);
+  return address;
+}
+
+function wouldBlock(): boolean {
+  const error = calls.errno();
+  return error === EAGAIN || error === EINTR;
+}
+
+/** A plain connection driven by system calls, which saves making a Node stream for each FastCGI request. */
+export class NativeSocket extends Watched implements UpstreamSocket {
+  #error: Error = CLOSED;
+  #buffer: ReadBuffer | undefined = undefined;
+  #reader: Waiter<Buffer | undefined> | undefined = undefined;
+  #writer: Waiter<void> | undefined = undefined;
+  #unsent: Uint8Array | undefined = undefined;
+  #lost: (() => void) | undefined = undefined;
+
+  constructor(endpoint: Endpoint) {
+    const address = socketAddressOf(endpoint);
+    const family = address[0] as number;
+    super(checked('socket', calls.socket(family, STREAM | O_NONBLOCK | O_CLOEXEC, 0)));
+    if (family !== UNIX) calls.setsockopt(this.descriptor, TCP_LEVEL, NO_DELAY, ON, 4);
+    if (calls.connect(this.descriptor, address, address.length) === 0 || calls.errno() === EINPROGRESS) return;
+    const error = systemError('connect');
+    this.closeDescriptor();
+    throw error;
+  }
+
+  read(): Promise<Buffer | undefined> {
+    this.#buffer = returnBuffer(this.#buffer);
+    return new Promise((resolve, reject) => {
+      if (this.descriptor < 0) throw this.#error;
+      this.#reader = { resolve, reject };
+      this.#update();
+    });
+  }
+
+  write(bytes: Uint8Array): Promise<void> | undefined {
+    this.#lost = undefined;
+    if (this.descriptor < 0) return Promise.reject(this.#error);
+    const outcome = this.#send(bytes);
+    if (outcome === true) return undefined;
+    return new Promise((resolve, reject) => {
+      if (outcome) throw outcome;
+      this.#writer = { resolve, reject };
+      this.#update();
+    });
+  }
+
+  shutDown(): void {
+    if (this.descriptor >= 0) calls.shutdown(this.descriptor, SHUT_WRITING);
+  }
+
+  idle(lost: () => void): void {
+    this.#buffer = returnBuffer(this.#buffer);
+    this.#lost = lost;
+    this.#update();
+  }
+
+  close(): void {
+    this.#buffer = returnBuffer(this.#buffer);
+    this.destroy(CLOSED);
+  }
+
+  destroy(error: Error): void {
+    if (this.descriptor < 0) return;
+    this.#error = error;
+    this.closeDescriptor();
+    this.#reader?.reject(error);
+    this.#writer?.reject(error);
+    this.#reader = this.#writer = this.#unsent = undefined;
+  }
+
+  ready(events: number): void {
+    const isReadable = (events & (READABLE | BROKEN)) !== 0;
+    // Reading stays wished for between reads, which saves two calls each time, until input finds nobody waiting.
+    let isStale = isReadable && !this.#reader;
+    if (isReadable && this.#reader) this.#receive(this.#reader);
+    if (events & (WRITABLE | BROKEN) && this.#writer && this.#unsent) {
+      const writer = this.#writer;
+      const outcome = this.#send(this.#unsent);
+      if (outcome) this.#writer = this.#unsent = undefined;
+      // A failed write leaves the socket open: the upstream may have answered before it stopped reading.
+      if (outcome === true) writer.resolve();
+      else if (outcome) writer.reject(outcome);
+      isStale ||= Boolean(outcome);
+    }
+    if (this.#lost) this.#lost();
+    else if (isStale) this.#update();
+  }
+
+  /** True when all is out, false when the rest must wait. */
+  #send(bytes: Uint8Array): boolean | Error {
+    const sent = calls.write(this.descriptor, bytes, bytes.length);
+    if (sent === bytes.length) return true;
+    if (sent < 0 && !wouldBlock()) {
+      this.#error = systemError('write');
+      return this.#error;
+    }
+    this.#unsent = bytes.subarray(Math.max(sent, 0));
+    return false;
+  }
+
+  #receive(reader: Waiter<Buffer | undefined>): void {
+    const into = takeBuffer();
+    const length = calls.recv(this.descriptor, into.address, READ_BYTES, 0);
+    if (length > 0) this.#buffer = into;
+    else returnBuffer(into);
+    // The kernel tells of a reset once, so after a failed write it would look like an orderly end.
+    if (length === 0 && this.#error !== CLOSED) this.destroy(this.#error);
+    else if (length >= 0) {
+      this.#reader = undefined;
+      reader.resolve(length > 0 ? into.buffer.subarray(0, length) : undefined);
+    } else if (!wouldBlock()) this.destroy(systemError('recv'));
+  }
+
+  #update(): void {
+    const interest = (this.#reader || this.#lost ? READABLE : 0) | (this.#writer ? WRITABLE : 0);
+    try {
+      if (interest) this.watch(interest);
+      else this.unwatch();
+    } catch (error) {
+      this.destroy(error instanceof Error ? error : CLOSED);
+    }
+  }
+}

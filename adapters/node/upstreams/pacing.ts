@@ -1,0 +1,38 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Sender } from '../../../core/limits/throttles.ts';
+import type { Watchdog } from './watchdog.ts';
+
+/** Waits until the throttle lets the front of `bytes` go, and gives that part. */
+export async function nextShare<Bytes extends Uint8Array>(
+  bytes: Bytes,
+  sender: Sender,
+  watchdog: Watchdog,
+): Promise<Bytes> {
+  const share = bytes.subarray(0, sender.pieceSize) as Bytes;
+  const delay = sender.book(share.length, performance.now());
+  if (delay > 0) {
+    watchdog.waitingForClient = true;
+    await watchdog.during(sleep(delay));
+    watchdog.waitingForClient = false;
+  }
+  return share;
+}
+
+/** Hands `bytes` to `write` at the throttle's pace, if there is one. The upstream's time stands still meanwhile. */
+export async function sendPaced(
+  bytes: Uint8Array,
+  write: (bytes: Uint8Array) => Promise<void> | undefined,
+  sender: Sender | undefined,
+  watchdog: Watchdog,
+): Promise<void> {
+  for (let at = 0; at < bytes.length; ) {
+    const share = sender ? await nextShare(bytes.subarray(at), sender, watchdog) : bytes;
+    const sending = write(share);
+    sender?.count(share.length, performance.now());
+    at += share.length;
+    if (!sending) continue;
+    watchdog.waitingForClient = true;
+    await sending;
+    watchdog.waitingForClient = false;
+  }
+}

@@ -1,0 +1,47 @@
+import type { Duplex } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import type { Sender } from '../../../core/limits/throttles.ts';
+import { bodySink, writeTo } from '../cgi/body.ts';
+import { CLIENT_GONE, ignore } from '../support/errors.ts';
+import { sendPaced } from './pacing.ts';
+import type { UpstreamSocket } from './socket.ts';
+import type { Watchdog } from './watchdog.ts';
+
+/** How long one side may be silent once the other has ended. */
+const CLOSING_SECONDS = 5;
+
+/** Carries bytes both ways after a 101, until both sides have ended. `first` came with the upstream's head. */
+export async function tunnel(
+  client: Duplex,
+  socket: UpstreamSocket,
+  first: Uint8Array | undefined,
+  watchdog: Watchdog,
+  sender: Sender | undefined,
+): Promise<void> {
+  const leave = (): void => watchdog.fail(CLIENT_GONE);
+  const sink = bodySink(async (piece) => {
+    watchdog.progress();
+    await socket.write(piece);
+  }, ignore);
+  const upward = finished(client.on('error', leave).pipe(sink))
+    .then(() => socket.shutDown(), ignore)
+    .then(() => watchdog.allow(CLOSING_SECONDS));
+  // The write is timed as silence is: a client that reads nothing must not hold the tunnel for ever.
+  const write = (bytes: Uint8Array): Promise<void> => {
+    watchdog.waitingForClient = false;
+    return watchdog.during(writeTo(client, bytes).catch(leave));
+  };
+  try {
+    for (let piece = first ?? (await socket.read()); piece; piece = await socket.read()) {
+      watchdog.progress();
+      if (sender) await sendPaced(piece, write, sender, watchdog);
+      else await write(piece);
+    }
+    client.end();
+    watchdog.allow(CLOSING_SECONDS);
+    await watchdog.during(upward);
+  } finally {
+    client.unpipe(sink);
+    sink.destroy();
+  }
+}

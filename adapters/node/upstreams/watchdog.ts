@@ -1,0 +1,86 @@
+import type { ResponseWriter } from '../exchange/response-writer.ts';
+import { CLIENT_GONE, describeError, Refusal } from '../support/errors.ts';
+import type { UpstreamSocket } from './socket.ts';
+
+/** Ends one exchange with an upstream when that falls silent or the client leaves. */
+export class Watchdog {
+  /** Why the exchange was given up. */
+  fault: Error | undefined = undefined;
+  /** Whom the exchange is with, for the log. */
+  name = '';
+  /** Set while the reply waits for the client or a throttle, which have limits of their own. */
+  waitingForClient = false;
+  /** Set while the upstream has all that the client has sent of an unfinished body. */
+  waitingForBody = false;
+  readonly #writer: ResponseWriter;
+  #socket: UpstreamSocket | undefined = undefined;
+  #timer: NodeJS.Timeout | undefined = undefined;
+  #interrupt: ((fault: Error) => void) | undefined = undefined;
+
+  /**
+   * `onHalfClose` hears when the client stops sending. TCP cannot tell that from its leaving until something is sent.
+   */
+  constructor(writer: ResponseWriter, onHalfClose?: () => void) {
+    this.#writer = writer;
+    if (writer.gone) this.fault = CLIENT_GONE;
+    writer.onLeave = () => (writer.gone ? this.fail(CLIENT_GONE) : onHalfClose?.());
+  }
+
+  /** Replaces the limit. Silence is a 504 that names `keyword`; without a keyword it means that the client has gone. */
+  allow(seconds: number, keyword?: string): void {
+    clearTimeout(this.#timer);
+    this.#timer = seconds > 0 ? setTimeout(() => this.#fellSilent(seconds, keyword), seconds * 1000) : undefined;
+  }
+
+  readonly progress = (): void => {
+    this.#timer?.refresh();
+  };
+
+  /** A fault from now on closes this socket, which fails whatever waits on it. */
+  guard(socket: UpstreamSocket): void {
+    this.#socket = socket;
+    if (this.fault) socket.destroy(this.fault);
+  }
+
+  /** For a wait that is not on the socket. */
+  during<Result>(work: Promise<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      work.then(resolve, reject);
+      if (this.fault) reject(this.fault);
+      this.#interrupt = reject;
+    });
+  }
+
+  fail(fault: Error): void {
+    if (this.fault) return;
+    this.fault = fault;
+    this.#socket?.destroy(fault);
+    this.#interrupt?.(fault);
+  }
+
+  /** What to end the request with, given that the upstream did `what`. */
+  blame(what: string, cause?: unknown): Error {
+    if (cause === CLIENT_GONE) return CLIENT_GONE;
+    if (cause instanceof Refusal) return cause;
+    return this.fault ?? new Refusal(502, `${this.name} ${what}${cause ? `: ${describeError(cause)}` : ''}`);
+  }
+
+  /** From now on the client's leaving is of no concern. */
+  forgetClient(): void {
+    this.#writer.onLeave = undefined;
+    this.waitingForClient = this.waitingForBody = false;
+  }
+
+  stop(): void {
+    this.forgetClient();
+    clearTimeout(this.#timer);
+    this.#socket = this.#timer = undefined;
+  }
+
+  #fellSilent(seconds: number, keyword: string | undefined): void {
+    if (this.waitingForClient) this.progress();
+    else if (!keyword) this.fail(CLIENT_GONE);
+    else if (this.waitingForBody) this.fail(new Refusal(408, 'the body stalled'));
+    else this.fail(new Refusal(504, `${this.name} was silent for ${seconds} s (${keyword})`));
+  }
+}
