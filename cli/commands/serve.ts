@@ -13,10 +13,12 @@ export async function run(words: string[]): Promise<void> {
     .option(...DIALECT_OPTION)
     .option('--trial <port>', 'run beside the live server: on this port, logging here, with no pid file', trialPortOf)
     .parse(words, { from: 'user' });
+  const { dialect, trial } = parser.opts();
   await runDaemon({
-    source: { ...sourceOfFile(parser.processedArgs[0], parser.opts().dialect), trialPort: parser.opts().trial },
-    isTrial: parser.opts().trial !== undefined,
+    source: { ...sourceOfFile(parser.processedArgs[0], dialect), trialPort: trial },
+    isTrial: trial !== undefined,
     background: false,
     signals: { SIGHUP: 'reload', SIGTERM: 'drain', SIGINT: 'stop', SIGUSR1: 'reopen', SIGUSR2: 'statistics' },
   });
+  if (trial) console.error(`On trial at port ${trial}. Press Ctrl-C to stop.`);
 }
