@@ -81,6 +81,7 @@ export class Engine {
       this.#buckets ??= await (await import('../../../storage/bucket-locations.ts')).openBuckets();
     if (!keys[SELF_SIGNED] && !this.#selfSigned[SELF_SIGNED]) this.#selfSigned = await makeSelfSigned(config);
     await this.certificates.prepare(config);
+    await this.#handler.provideFor(config);
     const listeners = await this.#listeners.open(plan, { ...this.#selfSigned, ...keys }, inherited);
     const commit = (): void => {
       const { throttles, numProcesses } = plan.settings;
@@ -128,6 +129,7 @@ export class Engine {
     // The requests that were cut off log themselves.
     await waitWhile(() => this.#handler.underWay > 0, STOP_SECONDS);
     this.#handler.resolver.cache.retire();
+    this.#handler.close();
   }
 
   statistics(): Statistics {
