@@ -1,4 +1,5 @@
 import { build } from 'esbuild';
+import { buildRe2, withoutRe2 } from './re2-plugins.mjs';
 
 const common = {
   bundle: true,
@@ -24,8 +25,9 @@ export async function buildEdgeRuntimes(distDirectory) {
   const results = await Promise.all([
     build({
       ...common,
-      entryPoints: ['adapters/workers/index.ts'],
-      outfile: `${distDirectory}/edge/workers.js`,
+      entryPoints: { workers: 'adapters/workers/index.ts', 'workers-plain': 'adapters/workers/plain.ts' },
+      outdir: `${distDirectory}/edge`,
+      plugins: [withoutRe2],
       platform: 'browser',
       target: 'es2023',
     }),
@@ -37,8 +39,9 @@ export async function buildEdgeRuntimes(distDirectory) {
       target: 'node20',
       // The SDK's CommonJS build is a third larger, and calls require for Node's own modules.
       mainFields: ['module', 'main'],
-      plugins: [environmentCredentials],
+      plugins: [environmentCredentials, withoutRe2],
     }),
+    buildRe2(distDirectory),
   ]);
   return results.map((result) => result.metafile);
 }

@@ -26,7 +26,9 @@ export function memoryStorage(files: Record<string, string | Uint8Array> = {}): 
     },
     async get(key, etag, { start, length }) {
       const object = objects.get(key);
-      return object?.etag === etag ? streamOf([object.bytes.slice(start, start + length)].values()) : undefined;
+      return object && object.etag === etag
+        ? streamOf([object.bytes.slice(start, start + length)].values())
+        : undefined;
     },
   };
 

@@ -12,6 +12,8 @@ export interface Storage {
   list(path: string): Promise<DirectoryEntry[]>;
   /** Throws `FileChanged` if the file is no longer the one that `info` describes. */
   read(path: string, info: FileInfo, span: Span): Promise<ReadableStream<Uint8Array>>;
+  /** As `read`, for stores that may have the bytes at hand. */
+  open?(path: string, info: FileInfo, span: Span): Promise<Uint8Array | ReadableStream<Uint8Array>>;
   /** The path with every symbolic link followed. */
   resolve(path: string): Promise<string | undefined>;
 }
@@ -26,11 +28,14 @@ export class FileChanged extends Error {
 /** The store could not say. 503 is for one that is slow or busy, 502 for any other fault. */
 export class StorageFailure extends Error {
   readonly status: 502 | 503;
+  /** For the client, who never sees the message. */
+  readonly explanation: string | undefined;
 
-  constructor(status: 502 | 503, message: string) {
+  constructor(status: 502 | 503, message: string, explanation?: string) {
     super(message);
     this.name = 'StorageFailure';
     this.status = status;
+    this.explanation = explanation;
   }
 }
 

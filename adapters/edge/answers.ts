@@ -7,7 +7,10 @@ import { latin1, utf8 } from '../../core/text/names.ts';
 import { answerFrom } from '../../storage/answer.ts';
 import type { Storage } from '../../storage/storage.ts';
 
-export type Compressor = (question: Extract<Question, { kind: 'compress' }>) => Promise<Uint8Array | undefined>;
+export type Compressor = (
+  storage: Storage,
+  question: Extract<Question, { kind: 'compress' }>,
+) => Promise<Uint8Array | undefined>;
 
 const MOST_LOGINS = 1024;
 
@@ -17,24 +20,22 @@ export function report(message: string): void {
 
 /** Answers the router's questions where there are no threads, users or disks. */
 export class Answers {
-  readonly #storage: Storage;
   readonly #compress: Compressor | undefined;
   readonly #turns = new Map<number, number>();
   /** Digests of the logins that were right, so that a slow hash is paid for once. */
   readonly #logins = new LRUCache<string, true>({ max: MOST_LOGINS });
 
-  constructor(storage: Storage, compress: Compressor | undefined) {
-    this.#storage = storage;
+  constructor(compress: Compressor | undefined) {
     this.#compress = compress;
   }
 
-  async drive<Result>(asking: Asking<Result>): Promise<Result> {
+  async drive<Result>(asking: Asking<Result>, storage: Storage): Promise<Result> {
     let step = asking.next();
-    while (!step.done) step = asking.next(await this.#answer(step.value));
+    while (!step.done) step = asking.next(await this.#answer(step.value, storage));
     return step.value;
   }
 
-  #answer(question: Question): Answer | Promise<Answer> {
+  #answer(question: Question, storage: Storage): Answer | Promise<Answer> {
     switch (question.kind) {
       case 'home':
         return undefined;
@@ -49,12 +50,12 @@ export class Answers {
       case 'verify':
         return this.#verify(question.password, question.hash);
       case 'compress':
-        return this.#compress?.(question);
+        return this.#compress?.(storage, question);
       case 'report':
         report(question.message);
         return undefined;
       default:
-        return answerFrom(this.#storage, question);
+        return answerFrom(storage, question);
     }
   }
 

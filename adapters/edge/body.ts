@@ -44,7 +44,8 @@ export async function openBody(storage: Storage, body: Body): Promise<Uint8Array
     }
     case 'file': {
       const span = soleSpan(body);
-      return span ? storage.read(body.path, body.info, span) : openParts(storage, body);
+      if (!span) return openParts(storage, body);
+      return storage.open?.(body.path, body.info, span) ?? storage.read(body.path, body.info, span);
     }
   }
 }

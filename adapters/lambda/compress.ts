@@ -1,7 +1,6 @@
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import { readStart } from '../../storage/answer.ts';
-import type { Storage } from '../../storage/storage.ts';
 import type { Compressor } from '../edge/answers.ts';
 
 const LARGEST_FILE = 4 * 1024 * 1024;
@@ -10,13 +9,13 @@ const CACHE_BYTES = 16 * 1024 * 1024;
 const BROTLI_QUALITY = 5;
 
 /** A Lambda has one request at a time, so compressing in line holds up nobody else. */
-export function compressor(storage: Storage): Compressor {
+export function compressor(): Compressor {
   const cache = new LRUCache<string, Uint8Array>({
     max: 4096,
     maxSize: CACHE_BYTES,
     sizeCalculation: (bytes) => bytes.length,
   });
-  return async ({ path, info, coding }) => {
+  return async (storage, { path, info, coding }) => {
     if (info.size > LARGEST_FILE) return undefined;
     const key = `${coding} ${info.version} ${path}`;
     let packed = cache.get(key);

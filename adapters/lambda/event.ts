@@ -1,4 +1,5 @@
-import type { Arrival, Departure } from '../edge/site.ts';
+import type { Header } from '../../core/response/reply.ts';
+import type { Arrival, Departure } from '../edge/messages.ts';
 
 /** The fields of a Function URL's event, payload format 2.0, that are read. */
 export interface FunctionUrlEvent {
@@ -6,6 +7,9 @@ export interface FunctionUrlEvent {
   rawPath: string;
   rawQueryString?: string;
   headers?: Record<string, string | undefined>;
+  cookies?: string[];
+  body?: string;
+  isBase64Encoded?: boolean;
   requestContext: { http: { method: string; protocol?: string; sourceIp: string } };
 }
 
@@ -26,12 +30,17 @@ export function arrivalOf(event: FunctionUrlEvent): Arrival {
   }
   const { method, protocol = 'HTTP/1.1', sourceIp } = event.requestContext.http;
   const headers = new Map(Object.entries(event.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]));
+  if (event.cookies?.length) headers.set('cookie', event.cookies.join('; '));
   return {
     method,
     // The event's other path is decoded already, and a second decoding would change its meaning.
     target: event.rawQueryString ? `${event.rawPath}?${event.rawQueryString}` : event.rawPath,
     protocol,
     header: (name) => headers.get(name),
+    whole: () => ({
+      headers: [...headers].flatMap(([name, value]): Header[] => (value === undefined ? [] : [[name, value]])),
+      body: event.body ? Buffer.from(event.body, event.isBase64Encoded ? 'base64' : 'utf8') : undefined,
+    }),
     client: sourceIp,
     secure: true,
   };

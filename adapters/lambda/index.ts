@@ -1,3 +1,3 @@
 export type { BufferedResult, FunctionUrlEvent } from './event.ts';
 export { createBufferedHandler, createStreamingHandler } from './handlers.ts';
-export type { LambdaOptions } from './site.ts';
+export type { LambdaOptions, ReleaseLambdaOptions } from './site.ts';

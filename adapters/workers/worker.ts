@@ -1,19 +1,46 @@
+import type { RemoteBucket } from '../../storage/bucket/bucket.ts';
 import { BucketStorage } from '../../storage/bucket/bucket-storage.ts';
 import { byLocation } from '../../storage/bucket/by-location.ts';
-import { type Layout, layoutOf } from '../../storage/bucket/layout.ts';
+import { layoutOf } from '../../storage/bucket/layout.ts';
 import { bindingFor, type R2Binding, r2Bucket, SITE_BINDING } from '../../storage/bucket/r2.ts';
 import { type Storage, StorageFailure } from '../../storage/storage.ts';
-import { type Arrival, type Departure, EdgeSite, headerOf, type SiteOptions } from '../edge/site.ts';
+import { type ContentSource, mirrorContent, type SiteOptions } from '../edge/content.ts';
+import { type Arrival, type Departure, headerOf } from '../edge/messages.ts';
+import { EdgeSite, type Forward } from '../edge/site.ts';
 
-export interface WorkerOptions extends SiteOptions {
-  /** The R2 binding of the bucket that `sync` filled; `SITE` by default. */
+export interface BucketOptions {
+  /** The R2 binding of the bucket that `sync` or `publish` filled; `SITE` by default. */
   binding?: string;
-  /** The prefix that `sync --to` named. */
+  /** The prefix that their `--to` named. */
   prefix?: string;
 }
 
+export interface WorkerOptions extends SiteOptions, BucketOptions {}
+
+export interface WorkerContext {
+  waitUntil(work: Promise<unknown>): void;
+}
+
 export interface SiteWorker {
-  fetch(request: Request, bindings: object): Promise<Response>;
+  fetch(request: Request, bindings: object, context?: WorkerContext): Promise<Response>;
+}
+
+/** Bindings come with each request, but what is known of a bucket must outlive them. */
+export class Bindings {
+  readonly latest: Record<string, unknown> = {};
+
+  bucket(name = SITE_BINDING): RemoteBucket {
+    return r2Bucket((): R2Binding => {
+      const binding = this.latest[name] as R2Bucket | undefined;
+      if (typeof binding?.head !== 'function') throw new StorageFailure(502, `the Worker has no R2 binding ${name}`);
+      return binding;
+    });
+  }
+
+  /** For the config's `s3://` paths, and with `mirror` for its other paths too. */
+  storage(mirror?: Storage): Storage {
+    return byLocation((name) => new BucketStorage(this.bucket(bindingFor(name)), layoutOf()), mirror);
+  }
 }
 
 function arrivalOf(request: Request): Arrival {
@@ -30,13 +57,16 @@ function arrivalOf(request: Request): Arrival {
       // A Request made in code has no Host header.
       return name === 'host' ? (headers.get(name) ?? new URL(url).host) : headers.get(name);
     },
+    whole: () => ({ headers: [...headers], body: request.body ?? undefined, signal: request.signal }),
     client: headers.get('cf-connecting-ip') ?? 'unknown',
     secure: url.startsWith('https:'),
   };
 }
 
 function responseOf(departure: Departure): Response {
-  const { status, headers, body, untouched } = departure;
+  const { status, headers, body, untouched, upstream } = departure;
+  // The runtime passes an upstream's coding through only if it is left to do the encoding.
+  if (upstream) return new Response(body, { status, headers, webSocket: upstream.webSocket });
   const length = headerOf(departure, 'content-length');
   // A stream made in JavaScript goes out chunked, whatever the header says.
   const needsLength = body instanceof ReadableStream && !untouched && length !== undefined;
@@ -45,29 +75,23 @@ function responseOf(departure: Departure): Response {
   return new Response(sent, { status, headers, encodeBody: 'manual' });
 }
 
-function storageOf(bindings: object, name: string, layout: Layout): Storage {
-  const bound = (): R2Binding => {
-    const binding: R2Bucket | undefined = Reflect.get(bindings, name);
-    if (typeof binding?.head !== 'function') throw new StorageFailure(502, `the Worker has no R2 binding ${name}`);
-    return binding;
-  };
-  return new BucketStorage(r2Bucket(bound), layout);
+export function mirrorOnR2(options: WorkerOptions, bindings: Bindings): ContentSource {
+  const mirror = new BucketStorage(bindings.bucket(options.binding), layoutOf(options.prefix, options.root));
+  return mirrorContent(options, bindings.storage(mirror));
 }
 
-/** A Worker that serves `config` from R2. Export it as the default, or call its `fetch` from your own. */
-export function createWorker(options: WorkerOptions): SiteWorker {
-  const layout = layoutOf(options.prefix, options.root);
-  // Bindings come with each request, but what is known of the bucket must outlive them.
-  const current = {};
-  const storage = byLocation(
-    (bucket) => storageOf(current, bindingFor(bucket), layoutOf()),
-    storageOf(current, options.binding ?? SITE_BINDING, layout),
-  );
-  const site = new EdgeSite(options, { storage, takesStoreStreams: true });
+export interface WorkerParts {
+  content: ContentSource;
+  forward?: Forward;
+  cacheFor?(context: WorkerContext): Arrival['cache'];
+}
+
+export function assembleWorker(bindings: Bindings, { content, forward, cacheFor }: WorkerParts): SiteWorker {
+  const site = new EdgeSite({ content, forward, takesStoreStreams: true });
   return {
-    async fetch(request, bindings) {
-      Object.assign(current, bindings);
-      return responseOf(await site.serve(arrivalOf(request)));
+    async fetch(request, given, context) {
+      Object.assign(bindings.latest, given);
+      return responseOf(await site.serve({ ...arrivalOf(request), cache: context && cacheFor?.(context) }));
     },
   };
 }

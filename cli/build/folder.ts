@@ -1,8 +1,12 @@
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { withoutSources } from '../../core/config/canonical.ts';
-import type { Config, Server } from '../../core/config/model.ts';
+import { withoutOriginKeys } from '../../adapters/edge/content.ts';
+import { mountsOf, withoutSources } from '../../core/config/canonical.ts';
+import { needsRe2 } from '../../core/config/expressions.ts';
+import type { Config } from '../../core/config/model.ts';
+import type { ServerChoice } from '../../storage/server-choice.ts';
+import type { CloudFront } from './cloudfront.ts';
 
 export type Target = 'workers' | 'lambda';
 
@@ -10,14 +14,16 @@ export type Target = 'workers' | 'lambda';
 export interface Deployment {
   /** With every server, since the password files of one are kept secret by all. */
   config: Config;
-  /** The one that answers. */
-  server: Server;
-  /** The bucket that `sync` fills. A Lambda's may be left for the deploy to name. */
+  choice: ServerChoice;
+  /** The bucket holds releases, and not a mirror. */
+  releases: boolean;
+  origin: string | undefined;
+  cloudFront: CloudFront | undefined;
+  /** The bucket that `sync` or `publish` fills. A Lambda's may be left for the deploy to name. */
   bucket: string | undefined;
   /** Empty, or ending in a slash. */
   prefix: string;
   root: string;
-  address: string;
   /** The buckets that the config's own `s3://` paths name, each with the keys at or below which they lie. */
   otherBuckets: Map<string, Set<string>>;
 }
@@ -29,24 +35,42 @@ export interface OutputFile {
   comment?: '#' | '//';
 }
 
-/** The prebuilt runtime, and the licences of the libraries in it. */
-export function runtimeFiles(target: Target, name: string): OutputFile[] {
+function passesRequestsOn({ config, origin }: Deployment): boolean {
+  return Boolean(origin) || mountsOf(config).some((mount) => mount.proxies?.length || mount.siteRulesOrigins?.length);
+}
+
+/** The config as a server in the cloud gets it. A script's environment may hold secrets, and is of no use there. */
+export function edgeConfig(config: Config): Config {
+  const withoutEnvironment = (name: string, value: unknown): unknown =>
+    name === 'putEnv' && Array.isArray(value) ? undefined : value;
+  return JSON.parse(JSON.stringify(withoutOriginKeys(withoutSources(config)), withoutEnvironment));
+}
+
+/**
+ * The prebuilt runtime, the licences of its libraries and the options to start it with. A server of releases gets
+ * every library, since any config may be published to it. `start` and `suffix` frame the files' names.
+ */
+export function serverFiles(
+  target: Target,
+  deployment: Deployment,
+  more: object,
+  [start, suffix]: [string, string],
+): OutputFile[] {
+  const { config, choice, root, releases, origin } = deployment;
   const read = (path: string): string => readFileSync(new URL(path, import.meta.url), 'utf8');
+  const isPlain = target === 'workers' && !releases && !passesRequestsOn(deployment);
+  const hasRe2 = releases || needsRe2(config);
+  const site = { ...more, origin, ...(releases ? { releases } : { root, ...choice, config: edgeConfig(config) }) };
+  const parsed = `JSON.parse(${JSON.stringify(JSON.stringify(site))})`;
+  const code = hasRe2
+    ? `import re2 from './anyhttpd-re2${suffix}';\nexport default { ...${parsed}, re2 };`
+    : `export default ${parsed};`;
   return [
-    { name, text: read(`./edge/${target}.js`) },
-    { name: join(dirname(name), 'anyhttpd-licenses.txt'), text: read('./THIRD-PARTY.txt') },
+    { name: `${start}anyhttpd${suffix}`, text: read(`./edge/${target}${isPlain ? '-plain' : ''}.js`) },
+    ...(hasRe2 ? [{ name: `${start}anyhttpd-re2${suffix}`, text: read('./edge/re2.js') }] : []),
+    { name: `${start}anyhttpd-licenses.txt`, text: read('./THIRD-PARTY.txt') },
+    { name: `${start}anyhttpd-site${suffix}`, text: `// Written anew by each "anyhttpd build".\n${code}\n` },
   ];
-}
-
-/** A script's environment may hold secrets, and the edge has no use for it. */
-function withoutEnvironment(name: string, value: unknown): unknown {
-  return name === 'putEnv' && Array.isArray(value) ? undefined : value;
-}
-
-export function siteModule({ config, server, root, address }: Deployment, more: object): string {
-  const site = { ...more, root, address, server: config.servers.indexOf(server), config: withoutSources(config) };
-  const json = JSON.stringify(site, withoutEnvironment);
-  return `// Written anew by each "anyhttpd build".\nexport default JSON.parse(${JSON.stringify(json)});\n`;
 }
 
 function stamped(text: string, comment: string): string {

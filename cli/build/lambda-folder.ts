@@ -1,9 +1,20 @@
-import { type Deployment, type OutputFile, runtimeFiles, siteModule } from './folder.ts';
+import { ORIGIN_SECRET_VARIABLE } from '../../adapters/edge/forward.ts';
+import { CLOUDFRONT_SECRET_VARIABLE } from '../../adapters/lambda/cloudfront.ts';
+import {
+  CLOUDFRONT_RESOURCES,
+  CLOUDFRONT_SECRET,
+  CLOUDFRONT_URL,
+  cloudFrontParameters,
+  reference,
+} from './cloudfront.ts';
+import { type Deployment, type OutputFile, serverFiles } from './folder.ts';
 
-/** How a CloudFormation template names one of its values. */
-function reference(name: string): string {
-  return `\${${name}}`;
-}
+const ORIGIN_PARAMETER = `  OriginSecret:
+    Type: String
+    Description: The value of ${ORIGIN_SECRET_VARIABLE}, which anyhttpd build wrote beside this template
+    NoEcho: true
+    MinLength: 16
+`;
 
 function entryOf(buffered: boolean): string {
   const create = buffered ? 'createBufferedHandler' : 'createStreamingHandler';
@@ -19,11 +30,16 @@ function resources(paths: string[]): string {
   return paths.map((path) => `\n                  - !Sub ${arn(path)}`).join('');
 }
 
-function templateOf({ bucket, prefix, otherBuckets }: Deployment, buffered: boolean): string {
+function templateOf({ bucket, prefix, otherBuckets, origin, cloudFront }: Deployment, buffered: boolean): string {
   const own = reference('Bucket');
   const others = [...otherBuckets].flatMap(([name, keys]) =>
     [...keys].flatMap((key) => (key ? [`${name}/${key}`, `${name}/${key}/*`] : [`${name}/*`])),
   );
+  const variables = [
+    `ANYHTTPD_BUCKET: !Sub ${JSON.stringify(`s3://${own}/${prefix}`)}`,
+    ...(origin ? [`${ORIGIN_SECRET_VARIABLE}: !Ref OriginSecret`] : []),
+    ...(cloudFront ? [`${CLOUDFRONT_SECRET_VARIABLE}: ${CLOUDFRONT_SECRET}`] : []),
+  ];
   return `AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
 Description: A site that anyhttpd serves from S3
@@ -31,9 +47,9 @@ Description: A site that anyhttpd serves from S3
 Parameters:
   Bucket:
     Type: String
-    Description: The private bucket that anyhttpd sync fills
+    Description: The private bucket that anyhttpd publish or sync fills
     AllowedPattern: "[a-z0-9][a-z0-9.-]+"${bucket ? `\n    Default: "${bucket}"` : ''}
-
+${origin ? ORIGIN_PARAMETER : ''}${cloudFront ? cloudFrontParameters(cloudFront) : ''}
 Resources:
   Site:
     Type: AWS::Serverless::Function
@@ -49,7 +65,7 @@ Resources:
         LogGroup: !Ref SiteLog
       Environment:
         Variables:
-          ANYHTTPD_BUCKET: !Sub ${JSON.stringify(`s3://${own}/${prefix}`)}
+          ${variables.join('\n          ')}
       FunctionUrlConfig:
         AuthType: NONE
         InvokeMode: ${buffered ? 'BUFFERED' : 'RESPONSE_STREAM'}
@@ -84,21 +100,17 @@ Resources:
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: !GetAtt SiteLog.Arn
-
+${cloudFront ? CLOUDFRONT_RESOURCES : ''}
 Outputs:
   Url:
-    Value: !GetAtt SiteUrl.FunctionUrl
+    Value: ${cloudFront ? CLOUDFRONT_URL : '!GetAtt SiteUrl.FunctionUrl'}
 `;
 }
 
 export function lambdaFolder(deployment: Deployment, buffered: boolean): OutputFile[] {
   const { bucket, prefix } = deployment;
   return [
-    ...runtimeFiles('lambda', 'function/anyhttpd.mjs'),
-    {
-      name: 'function/anyhttpd-site.mjs',
-      text: siteModule(deployment, { bucket: bucket && `s3://${bucket}/${prefix}` }),
-    },
+    ...serverFiles('lambda', deployment, { bucket: bucket && `s3://${bucket}/${prefix}` }, ['function/', '.mjs']),
     { name: 'function/index.mjs', text: entryOf(buffered), comment: '//' },
     { name: 'template.yaml', text: templateOf(deployment, buffered), comment: '#' },
   ];

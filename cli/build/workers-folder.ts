@@ -1,5 +1,5 @@
 import { bindingFor, SITE_BINDING } from '../../storage/bucket/r2.ts';
-import { type Deployment, type OutputFile, runtimeFiles, siteModule } from './folder.ts';
+import { type Deployment, type OutputFile, serverFiles } from './folder.ts';
 
 export const COMPATIBILITY_DATE = '2026-04-01';
 
@@ -18,6 +18,7 @@ export function workersFolder(deployment: Deployment, name: string): OutputFile[
   const settings = `name = "${name}"
 main = "worker.js"
 compatibility_date = "${COMPATIBILITY_DATE}"
+minify = true
 
 [observability]
 enabled = true
@@ -27,8 +28,7 @@ enabled = true
     ...[...otherBuckets.keys()].map((other) => binding(bindingFor(other), other)),
   ];
   return [
-    ...runtimeFiles('workers', 'anyhttpd.js'),
-    { name: 'anyhttpd-site.js', text: siteModule(deployment, { prefix }) },
+    ...serverFiles('workers', deployment, { prefix }, ['', '.js']),
     { name: 'worker.js', text: ENTRY, comment: '//' },
     { name: 'wrangler.toml', text: settings + bindings.join(''), comment: '#' },
   ];

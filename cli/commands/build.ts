@@ -1,121 +1,170 @@
-import { Argument, InvalidArgumentError } from 'commander';
-import { refuseClientCertificates } from '../../adapters/edge/site.ts';
-import { DEFAULT_SERVER } from '../../core/config/defaults.ts';
-import type { Config, Server } from '../../core/config/model.ts';
-import { normalAddress } from '../../core/text/addresses.ts';
+import { Argument, type Command, InvalidArgumentError } from 'commander';
+import { ORIGIN_SECRET_VARIABLE } from '../../adapters/edge/forward.ts';
+import type { Config } from '../../core/config/model.ts';
 import { escapeControls } from '../../core/text/escape.ts';
 import { layoutOf, splitBucketUrl } from '../../storage/bucket/layout.ts';
 import { type Deployment, type Target, writeFolder } from '../build/folder.ts';
 import { lambdaFolder } from '../build/lambda-folder.ts';
+import { parseOrigin, SECRETS_FILE, settleOriginSecret } from '../build/origin.ts';
+import { chooseServers, type ServerFlags, serversOf, withServerFlags } from '../build/servers.ts';
 import { shortfalls } from '../build/shortfalls.ts';
 import { workersFolder } from '../build/workers-folder.ts';
 import { command } from '../command.ts';
-import { DIALECT_OPTION, loadConfig, sourceOfFile, warnOnStandardError } from '../load-config.ts';
+import { isFolderSite, loadSite, SITE_ARGUMENT, type SiteFlags, withSiteFlags } from '../releases/site.ts';
 import { checkRoot, keysNamedIn } from '../sync/named-paths.ts';
-import { DEFAULT_BUCKET, ROOT_OPTION } from '../sync/shared-flags.ts';
+import { checkR2Name, DEFAULT_BUCKET, ROOT_OPTION } from '../sync/shared-flags.ts';
+import { outliveOutput } from '../sync/transfer.ts';
 
-interface Flags {
+export interface PlatformFlags {
+  origin?: string;
+  buffered?: boolean;
+  cloudfront?: boolean;
+  domain?: string;
+  certificate?: string;
+}
+
+export interface BuildFlags extends SiteFlags, ServerFlags, PlatformFlags {
   out: string;
   bucket?: string;
-  root: string;
-  server?: string;
-  address?: string;
+  root?: string;
+  releases?: boolean;
   name?: string;
-  buffered?: boolean;
-  dialect?: string;
+  /** Leaves out the steps that come next, for a caller that takes them itself. */
+  quiet?: boolean;
 }
 
-function parseAddress(text: string): string {
-  const address = normalAddress(text);
-  if (!address) throw new InvalidArgumentError('Give an IPv4 or IPv6 address.');
-  return address;
+function matching(pattern: RegExp, advice: string): (text: string) => string {
+  return (text) => {
+    if (!pattern.test(text)) throw new InvalidArgumentError(advice);
+    return text;
+  };
 }
 
-function parseName(text: string): string {
-  if (!/^[a-z\d][a-z\d-]{0,62}$/.test(text))
-    throw new InvalidArgumentError('Use lower-case letters, digits and dashes.');
-  return text;
+export const parseName = matching(/^[a-z\d][a-z\d-]{0,62}$/, 'Use lower-case letters, digits and dashes.');
+const parseDomain = matching(/^([a-z\d-]+\.)+[a-z\d-]+$/, 'Give a host name in lower case.');
+const parseCertificate = matching(
+  /^arn:[\w-]+:acm:us-east-1:\d+:certificate\/[\w-]+$/,
+  'Give the ARN of an ACM certificate in us-east-1, the only region that CloudFront takes.',
+);
+
+export function withPlatformFlags(parser: Command): Command {
+  return parser
+    .option('--origin <url>', 'a daemon with the same config, which runs the scripts', parseOrigin)
+    .option('--buffered', 'for a Lambda that cannot stream: larger files are redirected to S3')
+    .option('--cloudfront', 'put CloudFront in front of the Lambda')
+    .option('--domain <name>', 'your own name for that CloudFront', parseDomain)
+    .option('--certificate <arn>', 'the ACM certificate for that name', parseCertificate);
 }
 
 function say(line: string): void {
   process.stdout.write(`${escapeControls(line)}\n`);
 }
 
-/** Where one Server has TLS, a plain one often does no more than redirect to it. */
-function chooseServer({ servers }: Config, wanted: string | undefined): Server {
-  const secure = servers.findIndex((server) => server.certificate || server.selfSigned);
-  const number = wanted === undefined ? Math.max(0, secure) + 1 : Number(wanted);
-  const server = servers[number - 1];
-  if (!server) throw new Error(`--server ${wanted}: give a number from 1 to ${servers.length}`);
-  if (servers.length > 1) {
-    const place = `port ${server.port ?? DEFAULT_SERVER.port}, ${server.sources?.block ?? 'no line'}`;
-    say(`Took Server ${number} of ${servers.length} (${place}); --server chooses another.`);
-  }
-  return server;
+function checkFlags(target: Target, site: string, flags: BuildFlags): void {
+  const forLambda = (['buffered', 'cloudfront', 'domain', 'certificate'] as const).find((name) => flags[name]);
+  if (target === 'workers' && forLambda) throw new Error(`--${forLambda} is for lambda`);
+  if (target === 'lambda' && flags.name)
+    throw new Error('--name is for workers; sam deploy asks for the name of the stack');
+  if (!flags.domain !== !flags.certificate) throw new Error('--domain and --certificate go together');
+  if (!flags.releases && isFolderSite(site)) throw new Error(`${site} is a folder; add --releases, or give a config`);
+  if (flags.releases && (flags.root ?? '/') !== '/') throw new Error('--root is for sync; releases need none');
 }
 
-function deploymentOf(target: Target, config: Config, flags: Flags): Deployment {
-  const server = chooseServer(config, flags.server);
-  refuseClientCertificates(server);
+function deploymentOf(target: Target, config: Config, flags: BuildFlags): Deployment {
+  const choice = chooseServers(config, flags, flags.quiet ? () => {} : say);
   const url = flags.bucket ?? (target === 'workers' ? DEFAULT_BUCKET : undefined);
   const { bucket, prefix } = url === undefined ? {} : splitBucketUrl(url);
+  if (target === 'workers') checkR2Name(bucket ?? '');
+  else if (bucket && !/^[a-z\d][a-z\d.-]{1,61}[a-z\d]$/.test(bucket)) {
+    throw new Error(`${bucket} is no name for an S3 bucket; use 3 to 63 lower-case letters, digits, dots and dashes`);
+  }
   // In an IAM policy these are wildcards and variables.
   if (target === 'lambda' && /[*?$]/.test(prefix ?? '')) throw new Error(`--bucket ${url}: a prefix has no *, ? or $`);
   const layout = layoutOf(prefix, flags.root);
   checkRoot(config, layout.root);
-  const address = flags.address ?? server.address ?? DEFAULT_SERVER.address;
-  return { config, server, bucket, ...layout, address, otherBuckets: keysNamedIn({ ...config, servers: [server] }) };
+  const otherBuckets = keysNamedIn({ ...config, servers: serversOf(config, choice) });
+  const { origin, releases = false, domain, certificate } = flags;
+  const cloudFront = flags.cloudfront || domain ? { domain, certificate } : undefined;
+  return { config, choice, bucket, ...layout, otherBuckets, releases, origin, cloudFront };
 }
 
-function nextSteps(target: Target, file: string, { out, bucket, root }: Flags): string[] {
-  const quoted = (word: string): string =>
-    /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-  const to = bucket ?? (target === 'workers' ? DEFAULT_BUCKET : 's3://BUCKET');
-  const sync = `anyhttpd sync ${quoted(file)} --to ${quoted(to)}${root === '/' ? '' : ` --root ${quoted(root)}`}`;
-  if (target === 'lambda') return ['To deploy:', `  ${sync}`, `  cd ${quoted(out)} && sam deploy --guided`];
+function quoted(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** The flags that the command which fills the bucket must repeat. */
+function sharedWords({ releases, root = '/', dialect, ...flags }: BuildFlags): string[] {
+  const { server, address, siteRules, allowProxy = [], spa, listing } = flags;
+  const valued = releases
+    ? { dialect, server, address, 'site-rules': siteRules }
+    : { dialect, root: root !== '/' && root };
   return [
-    'To try it, with no account:',
-    `  ${sync} --local ${quoted(out)}`,
-    `  cd ${quoted(out)} && npx wrangler dev`,
-    'To deploy:',
-    `  ${sync} --endpoint https://ACCOUNT.r2.cloudflarestorage.com`,
-    `  cd ${quoted(out)} && npx wrangler deploy`,
+    ...Object.entries(valued).flatMap(([name, value]) => (value ? [`--${name}`, value] : [])),
+    ...allowProxy.flatMap((origin) => ['--allow-proxy', origin]),
+    ...Object.entries({ spa, listing }).flatMap(([name, given]) => (given ? `--${name}` : [])),
   ];
 }
 
-async function build(target: Target, file: string, flags: Flags): Promise<void> {
-  if (target === 'workers' && flags.buffered) throw new Error('--buffered is for lambda');
-  if (target === 'lambda' && flags.name)
-    throw new Error('--name is for workers; sam deploy asks for the name of the stack');
-  const config = loadConfig(sourceOfFile(file, flags.dialect), warnOnStandardError);
+function nextSteps(target: Target, site: string, flags: BuildFlags): string[] {
+  const { bucket = target === 'workers' ? DEFAULT_BUCKET : 's3://BUCKET', releases, origin } = flags;
+  const out = quoted(flags.out);
+  const fill = ['anyhttpd', releases ? 'publish' : 'sync', site, '--to', bucket, ...sharedWords(flags)]
+    .map(quoted)
+    .join(' ');
+  if (target === 'lambda') {
+    const deploy = 'sam deploy --guided';
+    const note = origin ? [`  (for OriginSecret, give the value in ${SECRETS_FILE})`] : [];
+    return ['To deploy:', `  ${fill}`, `  cd ${out} && ${deploy}`, ...note];
+  }
+  return [
+    'To try it, with no account:',
+    `  ${fill} --local ${out}`,
+    `  cd ${out} && npx wrangler dev`,
+    'To deploy:',
+    `  ${fill} --endpoint https://ACCOUNT.r2.cloudflarestorage.com`,
+    `  cd ${out} && npx wrangler deploy${origin ? ` && npx wrangler secret bulk ${SECRETS_FILE}` : ''}`,
+  ];
+}
+
+/** Writes the platform's folder. With `releases`, it holds nothing of the site's files or rules. */
+export async function build(target: Target, site: string, flags: BuildFlags): Promise<void> {
+  checkFlags(target, site, flags);
+  outliveOutput();
+  const config = loadSite(site, flags);
   const deployment = deploymentOf(target, config, flags);
   const files =
     target === 'workers'
       ? workersFolder(deployment, flags.name ?? 'anyhttpd-site')
       : lambdaFolder(deployment, flags.buffered === true);
+  const lacking = flags.origin && settleOriginSecret(flags.out, config);
   const kept = writeFolder(flags.out, files);
-  const lines = await shortfalls(deployment, target, file);
+  const lines = await shortfalls(deployment, target, site);
   if (lines.length > 0) say(`On ${target === 'workers' ? 'Workers' : 'Lambda'}, this differs from the daemon:`);
   for (const line of lines) say(`  ${line}`);
   for (const path of kept) say(`Kept your ${path}; compare it with ${path}.new.`);
-  for (const line of [`Wrote ${flags.out}.`, ...nextSteps(target, file, flags)]) say(line);
+  if (lacking) {
+    say(
+      `${ORIGIN_SECRET_VARIABLE} is in ${flags.out}/${SECRETS_FILE}. Add this to the origin's Server, and reload it:`,
+    );
+    say(`  ${lacking}`);
+  }
+  if (!flags.quiet) for (const line of [`Wrote ${flags.out}.`, ...nextSteps(target, site, flags)]) say(line);
 }
 
 export async function run(words: string[]): Promise<void> {
-  await command('build', 'Writes a folder that is ready for "wrangler deploy" or "sam deploy".', [
+  const parser = command('build', 'Writes a folder that is ready for "wrangler deploy" or "sam deploy".', [
+    'anyhttpd build workers dist --releases --out worker --bucket s3://my-site',
     'anyhttpd build workers site.conf --out worker --bucket s3://my-site',
     'anyhttpd build lambda site.conf --out lambda --bucket s3://my-site/www',
   ])
     .addArgument(new Argument('<platform>', 'where the site will run').choices(['workers', 'lambda']))
-    .argument('<config>', 'the config file')
+    .argument(...SITE_ARGUMENT)
     .requiredOption('-o, --out <folder>', 'the folder to write')
-    .option('--bucket <url>', `what sync --to names (for workers, ${DEFAULT_BUCKET} by default)`)
+    .option('--bucket <url>', `what publish or sync --to names (for workers, ${DEFAULT_BUCKET} by default)`)
+    .option('--releases', 'serve what "anyhttpd publish" puts in the bucket, in place of what sync does')
     .option(...ROOT_OPTION)
-    .option('--server <number>', 'which Server answers, from 1 (default: the first with TLS, or else the first)')
-    .option('--address <address>', "stands for the local address (default: the Server's own)", parseAddress)
-    .option('--name <name>', "the Worker's name (default: anyhttpd-site)", parseName)
-    .option('--buffered', 'for a Lambda that cannot stream: larger files are redirected to S3')
-    .option(...DIALECT_OPTION)
+    .option('--name <name>', "the Worker's name (default: anyhttpd-site)", parseName);
+  await withSiteFlags(withServerFlags(withPlatformFlags(parser)))
     .action(build)
     .parseAsync(words, { from: 'user' });
 }

@@ -1,4 +1,4 @@
-import type { Bucket, StoredObject } from '../../storage/bucket/bucket.ts';
+import type { RemoteBucket, StoredObject } from '../../storage/bucket/bucket.ts';
 
 export type Metadata = Record<string, string>;
 
@@ -11,8 +11,10 @@ export interface Multipart {
 
 /** A bucket that can be written to. */
 export interface Destination {
-  bucket: Bucket;
+  bucket: RemoteBucket;
   put(key: string, bytes: Uint8Array, metadata: Metadata): Promise<void>;
+  /** Writes only if the object has this tag or, without one, does not exist. False if that was not so. */
+  putIf(key: string, bytes: Uint8Array, etag: string | undefined): Promise<boolean>;
   startMultipart(key: string, metadata: Metadata): Promise<Multipart>;
   /** Replaces the metadata without sending the content again. False if it cannot. */
   relabel(object: StoredObject, metadata: Metadata): Promise<boolean>;

@@ -9,7 +9,7 @@ import type { Destination, Metadata } from './destination.ts';
 const CALL_MILLISECONDS = 60_000;
 
 interface WritableBinding extends R2Binding {
-  put(key: string, bytes: Uint8Array, options: { customMetadata: Metadata }): Promise<unknown>;
+  put(key: string, bytes: Uint8Array, options: { customMetadata: Metadata } | { onlyIf: object }): Promise<unknown>;
   delete(key: string): Promise<void>;
   createMultipartUpload(
     key: string,
@@ -29,7 +29,7 @@ interface Wrangler {
 }
 
 /** The user's own, since only the same version is sure to read the state that it writes. */
-function loadWrangler(project: string): Wrangler {
+export function loadWrangler(project: string): Wrangler {
   const programs = (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, 'wrangler'));
   const installed = programs.filter((program) => existsSync(program)).map((program) => realpathSync(program));
   for (const beside of [resolve(project, 'package.json'), resolve('package.json'), ...installed]) {
@@ -73,6 +73,10 @@ export async function localR2(name: string, project: string): Promise<Destinatio
   return {
     bucket: r2Bucket(() => binding, CALL_MILLISECONDS),
     put: async (key, bytes, customMetadata) => void (await binding.put(key, new Uint8Array(bytes), { customMetadata })),
+    async putIf(key, bytes, etag) {
+      const onlyIf = etag === undefined ? { etagDoesNotMatch: '*' } : { etagMatches: etag };
+      return (await binding.put(key, new Uint8Array(bytes), { onlyIf })) !== null;
+    },
     async startMultipart(key, customMetadata) {
       const upload = await binding.createMultipartUpload(key, { customMetadata });
       const parts: unknown[] = [];

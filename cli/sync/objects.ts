@@ -1,56 +1,113 @@
 import { posix } from 'node:path';
-import type { FileInfo } from '../../core/routing/questions.ts';
 import { nameOf, parentOf } from '../../core/text/paths.ts';
 import { encodeFacts } from '../../storage/bucket/facts.ts';
 import { inside, isPossibleKey, keyOf, type Layout, MARKER_NAME } from '../../storage/bucket/layout.ts';
-import { encodeMarker, MOST_LISTED } from '../../storage/bucket/listing.ts';
+import { encodeMarker } from '../../storage/bucket/listing.ts';
+import { inParallel } from './in-parallel.ts';
 import type { Item } from './survey.ts';
+import { type Digests, digestsOf, digestsOfBytes, type Payload, payloadOf } from './upload.ts';
+
+const FILES_AT_A_TIME = 8;
+const TAG_DIGITS = 32;
+const WORLD_READ = 0o004;
+const NOTHING = payloadOf(new Uint8Array());
+
+/** A stage starts only when those before it are complete, so no file is ahead of its guards or of what it names. */
+export const STAGES = { passwords: 0, guards: 1, media: 2, code: 3, pages: 4, markers: 5 };
+
+const PAGE = /(\.(s?html?|xhtml)|(^|\/)[^./]+)(\.(br|gz|zst))?$/i;
+const CODE = /\.([cm]?js|css)(\.(br|gz|zst))?$/i;
 
 /** An object as the bucket should have it. */
-export interface Wanted {
+export interface Wanted extends Payload, Digests {
   key: string;
   facts: string;
-  size: number;
-  content: Uint8Array | { file: string; info: FileInfo };
-  /** A stage starts only when those before it are complete. */
   stage: number;
+  /** The marker that repeats this object's facts. */
+  marker?: Wanted;
+  /** For a marker: the objects whose facts it repeats. */
+  entries?: Wanted[];
+  item: Item;
 }
 
-/** Whatever guards or hides a file is in place before that file. */
-export const STAGES = { passwords: 0, markers: 1, indexes: 2, files: 3 };
-
-function isWithheld({ role, seen }: Item): boolean {
+export function isWithheld({ role, seen }: Item): boolean {
   if (role === 'folder') return !(seen.info.readable && seen.mayEnter);
-  if (role === 'password') return !(seen.info.readable && seen.info.kind === 'file');
+  if (role === 'password' || role === 'rules') return !(seen.info.readable && seen.info.kind === 'file');
   return role !== 'data' && role !== 'index';
 }
 
-function factsOf(item: Item): string {
-  const { path, real = path } = item;
-  const info = { ...item.seen.info, readable: !isWithheld(item), placeholder: item.role === 'script' };
-  return encodeFacts({ info, link: real === path ? undefined : posix.relative(parentOf(path), real) });
+/** Where the item is with its links followed, seen from its own folder. */
+export function linkOf({ path, real = path }: Item): string | undefined {
+  return real === path ? undefined : posix.relative(parentOf(path), real);
 }
 
-function contentOf(item: Item, children: Item[]): Pick<Wanted, 'content' | 'size' | 'stage'> {
-  const { role, seen } = item;
-  const withheld = isWithheld(item);
-  if (role === 'folder') {
-    const listed = withheld || children.length > MOST_LISTED ? [] : children;
-    const content = encodeMarker(listed.map((child) => [nameOf(child.path), factsOf(child)]));
-    return { content, size: content.length, stage: STAGES.markers };
-  }
-  const later = withheld ? STAGES.markers : role === 'index' ? STAGES.indexes : STAGES.files;
-  const stage = role === 'password' ? STAGES.passwords : later;
-  return withheld ? { content: new Uint8Array(), size: 0, stage } : { content: seen, size: seen.info.size, stage };
+export function contentOf(item: Item): Payload {
+  return item.role === 'folder' || isWithheld(item) ? NOTHING : { content: item.seen, size: item.seen.info.size };
 }
 
-export function objectsFor(items: Item[], layout: Layout): Wanted[] {
-  const children = new Map<string, Item[]>(items.map(({ path }) => [path, []]));
-  for (const item of items) if (nameOf(item.path)) children.get(parentOf(item.path))?.push(item);
-  return items.map((item) => {
+export async function digestAll(items: Item[], signal: AbortSignal): Promise<Map<Item, Digests>> {
+  const digests = new Map<Item, Digests>();
+  await inParallel(items, FILES_AT_A_TIME, async (item) => {
+    digests.set(item, await digestsOf(contentOf(item), signal));
+  });
+  return digests;
+}
+
+/** The entity tag comes from the content, since a build may give new content the old size and date. */
+function factsOf(item: Item, sha256: string, readable = !isWithheld(item)): string {
+  const tag = sha256.slice(0, TAG_DIGITS);
+  return encodeFacts({
+    info: { ...item.seen.info, tag, readable, placeholder: item.role === 'script' },
+    link: linkOf(item),
+  });
+}
+
+function stageOf(item: Item): number {
+  const { role, path } = item;
+  if (role === 'password') return STAGES.passwords;
+  if (role === 'folder') return STAGES.markers;
+  if (isWithheld(item)) return STAGES.guards;
+  if (role !== 'data' || PAGE.test(path)) return STAGES.pages;
+  return CODE.test(path) ? STAGES.code : STAGES.media;
+}
+
+export async function objectsFor(items: Item[], layout: Layout, signal: AbortSignal): Promise<Wanted[]> {
+  const byPath = new Map<string, Wanted>();
+  const digests = await digestAll(items, signal);
+  for (const item of items) {
     const own = keyOf(layout, item.path);
     const key = item.role === 'folder' ? inside(own) + MARKER_NAME : own;
     if (!isPossibleKey(key)) throw new Error(`the key for ${item.path} would be empty or longer than 1024 bytes`);
-    return { key, facts: factsOf(item), ...contentOf(item, children.get(item.path) ?? []) };
-  });
+    const { sha256, md5 } = digests.get(item) as Digests;
+    const entries = item.role === 'folder' ? [] : undefined;
+    const facts = factsOf(item, sha256);
+    byPath.set(item.path, { key, facts, stage: stageOf(item), sha256, md5, entries, item, ...contentOf(item) });
+  }
+  for (const wanted of byPath.values()) {
+    const { path } = wanted.item;
+    const marker = nameOf(path) ? byPath.get(parentOf(path)) : undefined;
+    if (!marker?.entries || isWithheld(marker.item)) continue;
+    marker.entries.push(wanted);
+    wanted.marker = marker;
+  }
+  for (const marker of byPath.values()) {
+    if (!marker.entries) continue;
+    const content = encodeMarker(marker.entries.map(({ item, facts }) => [nameOf(item.path), facts]));
+    Object.assign(marker, payloadOf(content), digestsOfBytes(content));
+  }
+  return [...byPath.values()];
+}
+
+/**
+ * What must stand in for a marker while its folder is being filled, if anything: where the marker hides
+ * something, or with `closes`, to keep the folder from being listed. It never equals the final marker.
+ */
+export function interimMarker(marker: Wanted, closes: boolean): Wanted | undefined {
+  const { item, entries = [] } = marker;
+  const hides = (each: Item): boolean =>
+    isWithheld(each) || linkOf(each) !== undefined || (each.seen.info.mode & WORLD_READ) === 0;
+  if (!closes && !hides(item) && !entries.some((entry) => hides(entry.item))) return undefined;
+  const content = Buffer.concat([marker.content as Uint8Array, Buffer.from('\n')]);
+  const facts = closes ? factsOf(item, '', false) : marker.facts;
+  return { ...marker, facts, ...payloadOf(content), ...digestsOfBytes(content) };
 }

@@ -6,15 +6,18 @@ import {
   CopyObjectCommand,
   CreateMultipartUploadCommand,
   DeleteObjectCommand,
+  NoSuchKey,
   PutObjectCommand,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
 import { S3Bucket } from '../../storage/bucket/s3.ts';
-import { callS3, connectToS3, type Send } from '../../storage/bucket/s3-client.ts';
+import { callS3, connectToS3, type Send, statusOf } from '../../storage/bucket/s3-client.ts';
 import type { Destination } from './destination.ts';
 
 const READ_MILLISECONDS = 60_000;
 const WRITE_MILLISECONDS = 600_000;
+/** S3 answers 409 to the loser of two conditional writes that overlap. */
+const REFUSED_STATUSES = [409, 412];
 const LARGEST_COPY = 5 * 1000 ** 3;
 
 function checked(bytes: Uint8Array): { Body: Uint8Array; ContentMD5: string } {
@@ -31,6 +34,15 @@ export async function s3Destination(name: string, endpoint: string | undefined):
     async put(key, bytes, metadata) {
       const command = new PutObjectCommand({ Bucket: name, Key: key, Metadata: metadata, ...checked(bytes) });
       await call('PUT', key, (options) => client.send(command, options));
+    },
+    putIf(key, bytes, etag) {
+      const condition = etag === undefined ? { IfNoneMatch: '*' } : { IfMatch: `"${etag}"` };
+      const command = new PutObjectCommand({ Bucket: name, Key: key, ...condition, ...checked(bytes) });
+      const unlessRefused = (error: unknown): false => {
+        if (error instanceof NoSuchKey || REFUSED_STATUSES.includes(statusOf(error) ?? 0)) return false;
+        throw error;
+      };
+      return call('PUT', key, (options) => client.send(command, options).then(() => true, unlessRefused));
     },
     async startMultipart(key, metadata) {
       const start = new CreateMultipartUploadCommand({ Bucket: name, Key: key, Metadata: metadata });

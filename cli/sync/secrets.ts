@@ -1,7 +1,9 @@
 import { mountsOf } from '../../core/config/canonical.ts';
+import { settingsOf } from '../../core/config/defaults.ts';
 import type { Config } from '../../core/config/model.ts';
-import { parentOf } from '../../core/text/paths.ts';
-import { resolveOnDisk } from '../../storage/disk-facts.ts';
+import { spellingsOf } from '../../core/routing/access/spellings.ts';
+import { parentOf, relativeTo } from '../../core/text/paths.ts';
+import { resolveOnDisk, statOnDisk } from '../../storage/disk-facts.ts';
 import type { Sighting, SiteDisk } from './site-disk.ts';
 
 const KEY_SNIFF_BYTES = 16_384;
@@ -21,7 +23,7 @@ export function secretFinder(
 ): (seen: Sighting) => string | undefined {
   // Some of these are opened before the chroot and some after it.
   const placesOf = (path: string): string[] =>
-    [resolveOnDisk(path), disk.look(path)?.file].filter((place) => place !== undefined);
+    spellingsOf(path).flatMap((name) => [resolveOnDisk(name) ?? [], disk.look(name)?.file ?? []].flat());
   const reachable = (path: string): string[] => {
     try {
       return placesOf(path);
@@ -32,13 +34,22 @@ export function secretFinder(
   };
 
   const keys = config.servers.flatMap((server) => [server, ...server.sites].map((node) => node.certificateKey));
-  const exact = new Map([[resolveOnDisk(configFile), 'the config']]);
-  for (const key of new Set(keys)) for (const place of key ? reachable(key) : []) exact.set(place, 'a private key');
+  // By device and inode, so that a hard link or another spelling is known too.
+  const exact = new Map<string | undefined, string>();
+  const note = (place: string | undefined, what: string): void => {
+    const info = place === undefined ? undefined : statOnDisk(place);
+    if (info?.kind === 'file') exact.set(info.identity, what);
+  };
+  note(resolveOnDisk(configFile), 'the config');
+  for (const key of new Set(keys)) for (const place of key ? reachable(key) : []) note(place, 'a private key');
+  const hasAcme = config.acmeStorage !== undefined || config.servers.some((server) => server.autoCertificate);
+  const acmeFolders = hasAcme ? reachable(settingsOf(config).acmeStorage) : [];
+  const acmeIdentities = acmeFolders.map((folder) => statOnDisk(folder)?.identity);
 
   const logs = [config.log, config.errorLog, ...mountsOf(config).map((mount) => mount.childLog)];
   const logPatterns = [...new Set(logs)].flatMap((log) => {
     if (!log?.includes('/')) return [];
-    for (const place of reachable(log)) exact.set(place, 'a log');
+    for (const place of reachable(log)) note(place, 'a log');
     // A log's name may hold strftime fields, in its folders too.
     const fixed = parentOf(log.replace(/%.*/s, '%'));
     const rest = log.slice(fixed.length).replace(/^\//, '');
@@ -47,7 +58,12 @@ export function secretFinder(
   });
 
   return (seen) => {
-    if (exact.has(seen.file)) return exact.get(seen.file);
+    const { identity, kind } = seen.info;
+    const isAcme =
+      acmeIdentities.includes(identity) || acmeFolders.some((top) => relativeTo(top, seen.file) !== undefined);
+    if (isAcme) return 'in the ACME Storage';
+    if (kind === 'directory') return undefined;
+    if (exact.has(identity)) return exact.get(identity);
     if (logPatterns.some((pattern) => pattern.test(seen.file))) return 'a log';
     return KEY_FILE.test(disk.start(seen, KEY_SNIFF_BYTES).toString('latin1')) ? 'a private key' : undefined;
   };

@@ -1,8 +1,11 @@
+import { type Command, InvalidArgumentError } from 'commander';
 import { resolvePath } from '../../core/text/paths.ts';
+import { splitBucketUrl } from '../../storage/bucket/layout.ts';
 import { workingDirectory } from '../load-config.ts';
 
 /** For a Worker, and for the local R2 that stands in for its bucket. */
 export const DEFAULT_BUCKET = 's3://anyhttpd-site';
+export const DEFAULT_JOBS = 8;
 
 export const ROOT_OPTION = [
   '--root <folder>',
@@ -10,3 +13,47 @@ export const ROOT_OPTION = [
   (folder: string): string => resolvePath(workingDirectory(), folder.replaceAll('\\', '/')),
   '/',
 ] as const;
+
+export function wholeNumber(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`Give a number from ${least} to ${most}.`);
+  };
+}
+
+export const JOBS_OPTION = ['-j, --jobs <count>', 'uploads at a time', wholeNumber(1, 64), DEFAULT_JOBS] as const;
+
+export interface DestinationFlags {
+  to?: string;
+  endpoint?: string;
+  local?: string;
+}
+
+function parseEndpoint(text: string): string {
+  if (!/^https?:\/\//.test(text) || !URL.canParse(text)) throw new InvalidArgumentError('Give an http or https URL.');
+  return text;
+}
+
+export function withDestinationFlags(parser: Command): Command {
+  return parser
+    .option('--to <url>', 's3://BUCKET or s3://BUCKET/PREFIX')
+    .option('--endpoint <url>', 'for R2 or another S3-compatible server', parseEndpoint)
+    .option('--local <folder>', 'use the local R2 that "wrangler dev" has in this folder');
+}
+
+export function checkR2Name(bucket: string): void {
+  if (/^[a-z\d][a-z\d-]{1,61}[a-z\d]$/.test(bucket)) return;
+  throw new Error(`${bucket} is no name for an R2 bucket; use 3 to 63 lower-case letters, digits and inner dashes`);
+}
+
+export function placeOf({ to, endpoint, local }: DestinationFlags): { bucket: string; prefix: string } {
+  if (!to && local === undefined) throw new Error('give --to s3://BUCKET[/PREFIX], or --local FOLDER');
+  if (endpoint && local !== undefined) throw new Error('--endpoint and --local name two places; give one');
+  const place = splitBucketUrl(to ?? DEFAULT_BUCKET);
+  if (local !== undefined) checkR2Name(place.bucket);
+  // Other servers, and S3 for its oldest buckets, allow more than S3 does today.
+  if (!/^[a-z\d](.*[a-z\d])?$/i.test(place.bucket)) {
+    throw new Error(`${place.bucket} is no name for a bucket, which starts and ends with a letter or digit`);
+  }
+  return place;
+}

@@ -1,10 +1,13 @@
 import type { Config } from '../../core/config/model.ts';
+import { asOnDisk } from '../../core/routing/access/encoded-mounts.ts';
 import { checkFile, hasHiddenSegment, hasScriptSuffix } from '../../core/routing/access/file-rules.ts';
+import { spellingsOf } from '../../core/routing/access/spellings.ts';
 import { type MountPlan, type Plan, planOf } from '../../core/routing/plan.ts';
 import { isScript, kindOf } from '../../core/routing/types.ts';
 import { Visit } from '../../core/routing/visit.ts';
+import { HEADERS_FILE, REDIRECTS_FILE } from '../../core/site-rules/files.ts';
 import { childOf, isBucketPath, nameOf, parentOf, relativeTo, resolvePath } from '../../core/text/paths.ts';
-import { MARKER_NAME } from '../../storage/bucket/layout.ts';
+import { MARKER_NAME, RELEASES_FOLDER } from '../../storage/bucket/layout.ts';
 import { errorCode } from '../../storage/disk-facts.ts';
 import { expand, fixedPartOf, type NamedPath, namedPaths } from './named-paths.ts';
 import { type Rights, rightsOf } from './rights.ts';
@@ -33,6 +36,8 @@ export interface Survey {
   closed: string[];
 }
 
+export const RULE_FILES = [REDIRECTS_FILE, HEADERS_FILE];
+
 const NO_REQUEST = {
   ...{ method: 'GET', target: '/', version: '1.1', headers: new Map<string, string>(), secure: false, server: 0 },
   ...{ remoteAddress: '', remotePort: 0, localAddress: '', localPort: 0 },
@@ -56,12 +61,27 @@ class Surveyor {
     this.#secretOf = secretFinder(config, configFile, this.#disk);
   }
 
+  /** A path of a config that is not UTF-8 stands for its own bytes and for their UTF-8 spelling. */
   take(named: NamedPath): void {
+    const mount = this.#asOnDisk(named.mount);
+    const templates = spellingsOf(named.template);
+    const tops = templates.map((template) => resolvePath('/', fixedPartOf(template)));
+    if (named.purpose === 'location' && !tops.some((top) => this.#disk.look(top))) this.missing.add(tops[0] ?? '');
+    for (const template of templates) this.#takeSpelling({ ...named, mount, template });
+  }
+
+  #asOnDisk(mount: MountPlan): MountPlan {
+    if (!mount.isEncoded) return mount;
+    const asking = asOnDisk(new Visit(NO_REQUEST, this.#plan), mount);
+    let step = asking.next();
+    while (!step.done) step = asking.next('path' in step.value ? this.#disk.look(step.value.path)?.info : undefined);
+    return step.value;
+  }
+
+  #takeSpelling(named: NamedPath): void {
     const { mount, purpose } = named;
     const top = resolvePath('/', fixedPartOf(named.template));
-    const real = this.#disk.look(top)?.real;
-    if (purpose === 'location' && !real) this.missing.add(top);
-    this.#top = real ?? top;
+    this.#top = this.#disk.look(top)?.real ?? top;
     for (const path of expand(this.#disk, named)) {
       if (!this.#isNew(purpose, mount, path)) continue;
       const seen = this.#disk.look(path);
@@ -150,11 +170,13 @@ class Surveyor {
     const { policy } = visit;
     const real = this.#realOf(visit, seen);
     const isFolder = seen.info.kind === 'directory';
+    const secret = isFolder ? this.#secretOf(seen) : undefined;
+    if (secret) return void this.notes.add(`${path} is ${secret}`);
     const relative = real === undefined || real === path ? '' : relativeTo(visit.tree, real);
     const reachable = relative !== undefined && !hasHiddenSegment(policy, relative);
     if (policy.directoryUserFile && reachable && (seen.mayEnter || !isFolder)) {
       const folder = isFolder ? (real ?? path) : parentOf(real ?? path);
-      this.#takePassword(childOf(folder, policy.directoryUserFile));
+      for (const name of spellingsOf(policy.directoryUserFile)) this.#takePassword(childOf(folder, name));
     }
     if (isFolder) {
       const reason = reachable ? undefined : checkFile(visit, path, real ?? path, seen.info)?.reason;
@@ -163,7 +185,9 @@ class Surveyor {
     } else {
       const verdict = judge(visit, path, real ?? path, seen.info, () => this.#disk.start(seen, 4));
       if (verdict.role === 'data' && policy.indexNames.includes(nameOf(path))) verdict.role = 'index';
-      this.#add({ path, seen, real, ...verdict });
+      // The router reads these whatever their type, and never sends them.
+      const isRules = policy.siteRules !== 'off' && RULE_FILES.some((name) => path === childOf(visit.location, name));
+      this.#add({ path, seen, real, ...(isRules && reachable ? { role: 'rules' } : verdict) });
     }
     // The router goes on with the real path, which need not lie in any Location.
     if (real && reachable) this.#walk(visit, real, []);
@@ -175,7 +199,8 @@ class Surveyor {
     if (above.includes(seen.real)) return void this.notes.add(`${path} is a link to a folder above it`);
     for (const name of this.#disk.names(seen)) {
       const hidden = hasHiddenSegment(policy, name) && !policy.indexNames.includes(name);
-      if (!hidden && name !== MARKER_NAME) this.#walk(visit, childOf(path, name), [...above, seen.real]);
+      const isOurs = name === MARKER_NAME || name === RELEASES_FOLDER;
+      if (!hidden && !isOurs) this.#walk(visit, childOf(path, name), [...above, seen.real]);
     }
   }
 }
@@ -186,9 +211,13 @@ export async function survey(config: Config, configFile: string): Promise<Survey
   for (const named of namedPaths(config)) if (!isBucketPath(named.template)) surveyor.take(named);
   const all = [...surveyor.items.values()];
   const sources = new Set(all.filter(({ role }) => role.endsWith('script')).map(({ seen }) => seen.file));
+  const passwords = new Set(all.filter(({ role }) => role === 'password').map(({ seen }) => seen.info.identity));
   const items = all.map((item): Item => {
-    const showsSource = (item.role === 'data' || item.role === 'index') && sources.has(item.seen.file);
-    return showsSource ? { ...item, role: 'refused', reason: `${item.path} is the source of a script` } : item;
+    const { path, role, seen } = item;
+    if (role !== 'data' && role !== 'index' && role !== 'rules') return item;
+    if (sources.has(seen.file)) return { ...item, role: 'refused', reason: `${path} is the source of a script` };
+    const isPasswords = passwords.has(seen.info.identity);
+    return isPasswords ? { ...item, role: 'refused', reason: `${path} is a password file by another name` } : item;
   });
   // Inside a folder that is there, a missing Location is no more than a missing file.
   const missing = [...surveyor.missing].filter((path) => !surveyor.items.has(parentOf(path)));

@@ -1,16 +1,14 @@
 import { createHash } from 'node:crypto';
 import type { Span } from '../../core/response/reply.ts';
-import { FACTS_FIELD } from '../../storage/bucket/facts.ts';
+import type { FileInfo } from '../../core/routing/questions.ts';
 import { readOnDisk } from '../../storage/disk.ts';
 import { bytesWithin } from '../../storage/streams.ts';
 import type { Destination, Metadata } from './destination.ts';
 import { inParallel } from './in-parallel.ts';
-import type { Wanted } from './objects.ts';
 import type { Progress } from './progress.ts';
 
 export const PART_BYTES = 8 * 1024 * 1024;
 const MOST_PARTS = 10_000;
-const HASH_FIELD = 'anyhttpd-sha256';
 
 export interface Transfer {
   destination: Destination;
@@ -20,16 +18,32 @@ export interface Transfer {
   signal: AbortSignal;
 }
 
-export type Outcome = 'upload' | 'update' | 'keep';
+export interface Payload {
+  size: number;
+  content: Uint8Array | { file: string; info: FileInfo };
+}
+
+export interface Digests {
+  sha256: string;
+  /** What most stores give as the ETag of an object that was sent in one piece. */
+  md5: string;
+}
+
+export function payloadOf(content: Uint8Array): Payload {
+  return { content, size: content.length };
+}
 
 /** Fails if the file is not the one that was judged fit for uploading. */
-async function bytesOf({ content }: Wanted, span: Span): Promise<Uint8Array> {
+export async function bytesOf(
+  { content, size }: Payload,
+  span: Span = { start: 0, length: size },
+): Promise<Uint8Array> {
   if (content instanceof Uint8Array) return content.subarray(span.start, span.start + span.length);
   return (await bytesWithin(await readOnDisk(content.file, content.info, span), span.length)) ?? new Uint8Array();
 }
 
 /** R2 wants all parts but the last to be of one size. */
-function partsOf({ size }: Wanted): Span[] {
+function partsOf({ size }: Payload): Span[] {
   const length = Math.max(PART_BYTES, Math.ceil(size / MOST_PARTS));
   return Array.from({ length: Math.ceil(size / length) }, (_, index) => ({
     start: index * length,
@@ -37,21 +51,28 @@ function partsOf({ size }: Wanted): Span[] {
   }));
 }
 
-async function hashOf(wanted: Wanted, signal: AbortSignal): Promise<string> {
-  const hash = createHash('sha256');
-  for (const span of partsOf(wanted)) {
-    signal.throwIfAborted();
-    hash.update(await bytesOf(wanted, span));
-  }
-  return hash.digest('hex');
+export function digestsOfBytes(bytes: Uint8Array): Digests {
+  const digest = (name: string): string => createHash(name).update(bytes).digest('hex');
+  return { sha256: digest('sha256'), md5: digest('md5') };
 }
 
-async function sendInParts(wanted: Wanted, metadata: Metadata, transfer: Transfer): Promise<void> {
-  const upload = await transfer.destination.startMultipart(wanted.key, metadata);
+export async function digestsOf(payload: Payload, signal: AbortSignal): Promise<Digests> {
+  const [sha256, md5] = [createHash('sha256'), createHash('md5')];
+  for (const span of partsOf(payload)) {
+    signal.throwIfAborted();
+    const bytes = await bytesOf(payload, span);
+    sha256.update(bytes);
+    if (payload.size <= PART_BYTES) md5.update(bytes);
+  }
+  return { sha256: sha256.digest('hex'), md5: payload.size <= PART_BYTES ? md5.digest('hex') : '' };
+}
+
+async function sendInParts(key: string, payload: Payload, metadata: Metadata, transfer: Transfer): Promise<void> {
+  const upload = await transfer.destination.startMultipart(key, metadata);
   try {
-    await inParallel([...partsOf(wanted).entries()], transfer.jobs, async ([index, span]) => {
+    await inParallel([...partsOf(payload).entries()], transfer.jobs, async ([index, span]) => {
       transfer.signal.throwIfAborted();
-      await upload.put(index + 1, await bytesOf(wanted, span));
+      await upload.put(index + 1, await bytesOf(payload, span));
       transfer.progress.advance(0, span.length);
     });
     await upload.complete();
@@ -62,22 +83,21 @@ async function sendInParts(wanted: Wanted, metadata: Metadata, transfer: Transfe
   }
 }
 
-/** Makes one object what it should be, with the least traffic. */
-export async function bringUpToDate(wanted: Wanted, exists: boolean, transfer: Transfer): Promise<Outcome> {
-  const { destination, progress, dryRun, signal } = transfer;
-  const { key, size } = wanted;
-  signal.throwIfAborted();
-  const metadata = { [FACTS_FIELD]: wanted.facts, [HASH_FIELD]: await hashOf(wanted, signal) };
-  const stored = exists ? await destination.bucket.head(key) : undefined;
-  let outcome: Outcome = 'upload';
-  if (stored?.size === size && stored.metadata[HASH_FIELD] === metadata[HASH_FIELD]) {
-    if (stored.metadata[FACTS_FIELD] === wanted.facts) outcome = 'keep';
-    else if (dryRun || (await destination.relabel(stored, metadata))) outcome = 'update';
-  }
-  const sends = outcome === 'upload' && !dryRun;
-  const inParts = sends && size > PART_BYTES;
-  if (inParts) await sendInParts(wanted, metadata, transfer);
-  else if (sends) await destination.put(key, await bytesOf(wanted, { start: 0, length: size }), metadata);
-  progress.advance(1, inParts ? 0 : size);
-  return outcome;
+/** Counts the bytes as done, and leaves it to the caller to count the object. */
+export async function upload(key: string, payload: Payload, metadata: Metadata, transfer: Transfer): Promise<void> {
+  transfer.signal.throwIfAborted();
+  if (payload.size > PART_BYTES && !transfer.dryRun) return sendInParts(key, payload, metadata, transfer);
+  if (!transfer.dryRun) await transfer.destination.put(key, await bytesOf(payload), metadata);
+  transfer.progress.advance(0, payload.size);
+}
+
+/** A large file has the jobs to itself, which bounds the memory. */
+export async function bySize<Value extends Payload>(
+  values: Value[],
+  jobs: number,
+  work: (value: Value) => Promise<void>,
+): Promise<void> {
+  const small = values.filter(({ size }) => size <= PART_BYTES);
+  await inParallel(small, jobs, work);
+  for (const value of values) if (value.size > PART_BYTES) await work(value);
 }

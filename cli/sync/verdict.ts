@@ -13,7 +13,7 @@ import { isScript, kindOf } from '../../core/routing/types.ts';
 import type { Visit } from '../../core/routing/visit.ts';
 
 /** Where mounts disagree about a file, the later of these holds. */
-export const ROLES = ['refused', 'data', 'index', 'stranded script', 'script', 'folder', 'password'] as const;
+export const ROLES = ['refused', 'data', 'index', 'rules', 'stranded script', 'script', 'folder', 'password'] as const;
 export type Role = (typeof ROLES)[number];
 
 export interface Verdict {

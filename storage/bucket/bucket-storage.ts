@@ -7,7 +7,7 @@ import { FileChanged, type Storage } from '../storage.ts';
 import { type ByteStream, streamOf } from '../streams.ts';
 import { type Bucket, pagesOf } from './bucket.ts';
 import { type Described, describe, impliedFolder, objectOf, realPathOf } from './facts.ts';
-import { inside, isPossibleKey, keyOf, type Layout, MARKER_NAME } from './layout.ts';
+import { inside, isPossibleKey, isReleaseKey, keyOf, type Layout, MARKER_NAME } from './layout.ts';
 import { listFolder, MOST_LISTED } from './listing.ts';
 
 export const FRESH_MILLISECONDS = 5000;
@@ -95,7 +95,7 @@ export class BucketStorage implements Storage {
     const key = keyOf(this.#layout, path);
     // The top is a folder, whatever object lies beside the prefix.
     const top = inside(key) === this.#layout.prefix;
-    if (!top && !isPossibleKey(key)) return undefined;
+    if (isReleaseKey(key) || (!top && !isPossibleKey(key))) return undefined;
     const folder = (): Promise<Described | undefined> => this.#recall(`${key}/`, () => this.#folder(inside(key)));
     if (top) return folder();
     // A miss is remembered only once the look for a folder has shown that the bucket is there.
@@ -104,7 +104,7 @@ export class BucketStorage implements Storage {
   }
 
   async #file(key: string): Promise<Described | undefined> {
-    if (!isPossibleKey(key) || nameOf(key) === MARKER_NAME) return undefined;
+    if (!isPossibleKey(key) || nameOf(key) === MARKER_NAME || isReleaseKey(key)) return undefined;
     const object = await this.#bucket.head(key);
     return object && describe('file', object);
   }

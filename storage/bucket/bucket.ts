@@ -1,6 +1,6 @@
 import type { Span } from '../../core/response/reply.ts';
 import { StorageFailure } from '../storage.ts';
-import type { ByteStream } from '../streams.ts';
+import { type ByteStream, bytesWithin } from '../streams.ts';
 
 export const CALL_MILLISECONDS = 10_000;
 
@@ -34,10 +34,27 @@ export interface Page {
 export interface Bucket {
   head(key: string): Promise<StoredObject | undefined>;
   list(request: ListRequest): Promise<Page>;
-  /** Undefined if the object is gone or has another tag by now. */
-  get(key: string, etag: string, span: Span): Promise<ByteStream | undefined>;
+  /** Undefined if the object is gone, or by now has another tag than the one given. */
+  get(key: string, etag: string | undefined, span: Span): Promise<ByteStream | undefined>;
   /** For stores whose `head` cannot tell a missing key from a missing bucket. */
   confirm?(): Promise<void>;
+}
+
+export interface Loaded {
+  etag: string;
+  /** Left out if the object still has the tag that the caller knew. */
+  bytes?: Uint8Array;
+}
+
+export interface RemoteBucket extends Bucket {
+  /** A whole object of at most `limit` bytes, with its tag, in one call. */
+  load(key: string, limit: number, knownEtag?: string): Promise<Loaded | undefined>;
+}
+
+export async function loadWithin(stream: ByteStream, limit: number): Promise<Uint8Array> {
+  const bytes = await bytesWithin(stream, limit);
+  if (!bytes) throw new Error(`the object has over ${limit} bytes`);
+  return bytes;
 }
 
 export async function* pagesOf(bucket: Bucket, request: ListRequest): AsyncGenerator<Page> {

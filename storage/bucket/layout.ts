@@ -11,6 +11,8 @@ export interface Layout {
 
 /** The object in each folder that holds its facts. It is never served or listed. */
 export const MARKER_NAME = '.anyhttpd-folder';
+/** Holds all that `publish` writes. A mirror neither serves nor deletes it. */
+export const RELEASES_FOLDER = '.anyhttpd-releases';
 const LONGEST_KEY = 1024;
 
 export function layoutOf(prefix = '', root = '/'): Layout {
@@ -22,6 +24,10 @@ export function splitBucketUrl(url: string): { bucket: string; prefix: string } 
   const [, bucket, prefix = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/s.exec(url) ?? [];
   if (!bucket) throw new Error(`${url} does not have the form s3://BUCKET or s3://BUCKET/PREFIX`);
   return { bucket, prefix };
+}
+
+export function isReleaseKey(key: string): boolean {
+  return `/${key}/`.includes(`/${RELEASES_FOLDER}/`);
 }
 
 // Keys must be UTF-8, so a stray byte becomes one of U+EF80 to U+EFFF. A name that really holds

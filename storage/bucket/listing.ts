@@ -5,7 +5,7 @@ import { FileChanged, StorageFailure } from '../storage.ts';
 import { bytesWithin } from '../streams.ts';
 import { type Bucket, pagesOf, type StoredObject } from './bucket.ts';
 import { describe, impliedFolder, realPathOf } from './facts.ts';
-import { escapeName, MARKER_NAME, unescapeName } from './layout.ts';
+import { escapeName, MARKER_NAME, RELEASES_FOLDER, unescapeName } from './layout.ts';
 
 // A bucket's listing has no metadata, so a folder's marker repeats the facts of its entries:
 // one line each, the facts, a space and the percent-encoded name. That spares a call for each entry.
@@ -40,7 +40,7 @@ export async function listFolder(bucket: Bucket, path: string, prefix: string): 
     if (found.size > MOST_LISTED) throw new StorageFailure(502, `${prefix} has more than ${MOST_LISTED} entries`);
   }
   const facts = await readMarker(bucket, found.get(MARKER_NAME)?.[1]);
-  for (const unreachable of ['', '.', '..', MARKER_NAME]) found.delete(unreachable);
+  for (const unreachable of ['', '.', '..', MARKER_NAME, RELEASES_FOLDER]) found.delete(unreachable);
   return Array.from(found, ([escaped, [kind, object]]): DirectoryEntry => {
     const entry = describe(kind, object, facts.get(encodeURIComponent(escaped)));
     const name = unescapeName(escaped);

@@ -1,6 +1,13 @@
 import { messageOf, StorageFailure } from '../storage.ts';
 import type { ByteStream } from '../streams.ts';
-import { type Bucket, CALL_MILLISECONDS, inTime, type ListRequest, type StoredObject } from './bucket.ts';
+import {
+  CALL_MILLISECONDS,
+  inTime,
+  type ListRequest,
+  loadWithin,
+  type RemoteBucket,
+  type StoredObject,
+} from './bucket.ts';
 
 interface R2Entry {
   key: string;
@@ -15,7 +22,10 @@ export interface R2Binding {
   head(key: string): Promise<R2Entry | null>;
   get(
     key: string,
-    options: { onlyIf: { etagMatches: string }; range: { offset: number; length: number } },
+    options: {
+      onlyIf?: { etagMatches?: string; etagDoesNotMatch?: string };
+      range?: { offset: number; length: number };
+    },
   ): Promise<(R2Entry & { body?: ByteStream }) | null>;
   list(
     options: ListRequest,
@@ -39,7 +49,7 @@ function stored({ key, size, uploaded, etag, customMetadata }: R2Entry): StoredO
 }
 
 /** Calls are never shared between requests: a Worker's promise may die with the request that made it. */
-export function r2Bucket(binding: () => R2Binding, milliseconds = CALL_MILLISECONDS): Bucket {
+export function r2Bucket(binding: () => R2Binding, milliseconds = CALL_MILLISECONDS): RemoteBucket {
   async function call<Result>(what: string, send: () => Promise<Result>): Promise<Result> {
     const onceMore = (error: unknown): Promise<Result> =>
       PASSING.test(messageOf(error)) ? send() : Promise.reject(error);
@@ -51,7 +61,7 @@ export function r2Bucket(binding: () => R2Binding, milliseconds = CALL_MILLISECO
     }
   }
 
-  const bucket: Bucket = {
+  const bucket: RemoteBucket = {
     async head(key) {
       const entry = await call(`HEAD ${key}`, () => binding().head(key));
       if (entry?.key !== key) return undefined;
@@ -67,13 +77,21 @@ export function r2Bucket(binding: () => R2Binding, milliseconds = CALL_MILLISECO
       return { objects: page.objects.map(stored), folders: page.delimitedPrefixes, cursor };
     },
     async get(key, etag, { start, length }) {
-      const options = { onlyIf: { etagMatches: etag }, range: { offset: start, length } };
+      const options = {
+        ...(etag !== undefined && { onlyIf: { etagMatches: etag } }),
+        range: { offset: start, length },
+      };
       const unlessShrunk = (error: unknown): null => {
         if (RANGE_PAST_THE_END.test(messageOf(error))) return null;
         throw error;
       };
       return (await call(`GET ${key}`, () => binding().get(key, options).catch(unlessShrunk)))?.body;
     },
+    load: (key, limit, knownEtag) =>
+      call(`GET ${key}`, async () => {
+        const entry = await binding().get(key, knownEtag ? { onlyIf: { etagDoesNotMatch: knownEtag } } : {});
+        return entry ? { etag: entry.etag, bytes: entry.body && (await loadWithin(entry.body, limit)) } : undefined;
+      }),
   };
   return bucket;
 }

@@ -8,6 +8,10 @@ import { inTime } from './bucket.ts';
 const SOCKETS = { keepAlive: true, maxSockets: 4096, maxFreeSockets: 64 };
 const BUSY_STATUSES = [429, 503];
 
+function isR2(endpoint = ''): boolean {
+  return URL.canParse(endpoint) && /\.r2\.cloudflarestorage\.com\.?$/.test(new URL(endpoint).hostname);
+}
+
 /** Region, credentials and endpoint come from the usual AWS variables and files. */
 export function createS3Client(endpoint = process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL): S3Client {
   // The SDK is pinned, so its notice about what later releases need does not apply.
@@ -16,8 +20,8 @@ export function createS3Client(endpoint = process.env.AWS_ENDPOINT_URL_S3 ?? pro
   return new S3Client({
     endpoint: endpoint || undefined,
     forcePathStyle: Boolean(endpoint),
-    // R2 takes this name for its "auto", and S3 redirects to the bucket's own region.
-    region: region || 'us-east-1',
+    // R2 refuses the names of AWS's regions, and S3 redirects to the bucket's own.
+    region: isR2(endpoint) ? 'auto' : region || 'us-east-1',
     followRegionRedirects: true,
     // Several S3-compatible servers store the checksum framing as content.
     requestChecksumCalculation: 'WHEN_REQUIRED',

@@ -9,7 +9,16 @@ import {
 } from '@aws-sdk/client-s3';
 import type { Span } from '../../core/response/reply.ts';
 import { type ByteStream, streamOf } from '../streams.ts';
-import { type Bucket, CALL_MILLISECONDS, inTime, type ListRequest, type Page, type StoredObject } from './bucket.ts';
+import {
+  CALL_MILLISECONDS,
+  inTime,
+  type ListRequest,
+  type Loaded,
+  loadWithin,
+  type Page,
+  type RemoteBucket,
+  type StoredObject,
+} from './bucket.ts';
 import { callS3, type Send, s3Failure, statusOf } from './s3-client.ts';
 
 const REPLACED_STATUSES = [412, 416];
@@ -18,7 +27,7 @@ function unquoted(etag = ''): string {
   return etag.replace(/^W\/|"/g, '');
 }
 
-export class S3Bucket implements Bucket {
+export class S3Bucket implements RemoteBucket {
   readonly #client: S3Client;
   readonly #name: string;
   readonly #milliseconds: number;
@@ -69,12 +78,12 @@ export class S3Bucket implements Bucket {
     });
   }
 
-  get(key: string, etag: string, { start, length }: Span): Promise<ByteStream | undefined> {
+  get(key: string, etag: string | undefined, { start, length }: Span): Promise<ByteStream | undefined> {
     return this.#call('GET', key, async (options) => {
       const input = {
         Bucket: this.#name,
         Key: key,
-        IfMatch: `"${etag}"`,
+        IfMatch: etag === undefined ? undefined : `"${etag}"`,
         Range: `bytes=${start}-${start + length - 1}`,
       };
       const object = await this.#client.send(new GetObjectCommand(input), options).catch((error: unknown) => {
@@ -84,11 +93,27 @@ export class S3Bucket implements Bucket {
       if (!object) return undefined;
       const body = object.Body as Readable;
       // Not every S3-compatible server honours If-Match and Range.
-      const replaced = unquoted(object.ETag) !== etag;
+      const replaced = etag !== undefined && unquoted(object.ETag) !== etag;
       if (!replaced && object.ContentLength === length) return this.#watched(body, this.#describe('GET', key));
       body.destroy();
       if (replaced) return undefined;
       throw new Error(`got ${object.ContentLength} bytes for a range of ${length}`);
+    });
+  }
+
+  load(key: string, limit: number, knownEtag?: string): Promise<Loaded | undefined> {
+    return this.#call('GET', key, async (options) => {
+      const input = { Bucket: this.#name, Key: key, IfNoneMatch: knownEtag && `"${knownEtag}"` };
+      try {
+        const { ETag, Body } = await this.#client.send(new GetObjectCommand(input), options);
+        const bytes = await loadWithin(this.#watched(Body as Readable, this.#describe('GET', key)), limit);
+        if (!ETag) throw new Error('the answer has no ETag');
+        return { etag: unquoted(ETag), bytes };
+      } catch (error) {
+        if (knownEtag && statusOf(error) === 304) return { etag: knownEtag };
+        if (error instanceof NoSuchKey) return undefined;
+        throw error;
+      }
     });
   }
 

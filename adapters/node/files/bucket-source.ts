@@ -4,9 +4,15 @@ import { FileChanged, type Storage } from '../../../storage/storage.ts';
 import { ignore } from '../support/errors.ts';
 import type { Source } from './open-file.ts';
 
-/** Starts the first read at once, so that a failure is known before the head goes out. */
-export async function openInBucket(storage: Storage, path: string, info: FileInfo, first: Span): Promise<Source> {
-  let begun: ReadableStream<Uint8Array> | undefined = await storage.read(path, info, first);
+/** Starts the first read at once, unless it is `opened` already, so that a failure is known before the head goes out. */
+export async function openInBucket(
+  storage: Storage,
+  path: string,
+  info: FileInfo,
+  first: Span,
+  opened?: ReadableStream<Uint8Array>,
+): Promise<Source> {
+  let begun: ReadableStream<Uint8Array> | undefined = opened ?? (await storage.read(path, info, first));
   return {
     async *pieces(span: Span): AsyncIterable<Uint8Array> {
       const stream = begun ?? (await storage.read(path, info, span));

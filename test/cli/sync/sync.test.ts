@@ -49,7 +49,7 @@ describe('sync', () => {
   it('deletes only on request, only under its prefix, and nothing in a dry run', async () => {
     const site = await makeSite(plainConfig(), { 'www/a.txt': 'a' });
     for (const key of ['site/www/old.txt', 'site-two/x', 'site']) await s3.put(site.bucket, key, 'x');
-    const to = ['--to', `s3://${site.bucket}/site`];
+    const to = ['--to', `s3://${site.bucket}/site`, '--force'];
     const before = await s3.contents(site.bucket);
     const { stdout } = await site.sync(...to, '--dry-run', '--delete');
     expect(stdout).toContain('would upload site/www/a.txt\nwould delete site/www/old.txt\n');
@@ -113,7 +113,7 @@ describe('sync', () => {
     expect(await texts(site)).toEqual({ 'www/a.txt': '' });
   });
 
-  it('puts password files and indexes up before other files, and takes them down after', async () => {
+  it('puts password files up before other files, and takes them and indexes down after', async () => {
     const files = {
       'www/z/a.txt': 'a',
       'www/z/index.html': 'index',
@@ -128,7 +128,7 @@ describe('sync', () => {
     });
     expect(await s3.contents(site.bucket)).toEqual({});
     s3.intercept = undefined;
-    expect((await written('PUT', site.sync)).slice(0, 2)).toEqual(['www/z/~users', 'www/z/index.html']);
+    expect((await written('PUT', site.sync))[0]).toBe('www/z/~users');
     addFiles(site.root, { 'www/a-first.txt': '' });
     rmSync(`${site.root}/www/z`, { recursive: true });
     expect((await written('DELETE', () => site.sync('--delete', '--jobs', '1')))[0]).toBe('www/z/a.txt');
