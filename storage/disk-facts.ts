@@ -1,5 +1,5 @@
 import { accessSync, constants, existsSync, realpathSync, type Stats, statSync } from 'node:fs';
-import { opendir } from 'node:fs/promises';
+import { access, opendir, realpath, stat } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { spellingsOf } from '../core/routing/access/spellings.ts';
 import type { DirectoryEntry, FileInfo } from '../core/routing/questions.ts';
@@ -12,11 +12,10 @@ export const MOST_ENTRIES = 500_000;
 const ENTRIES_A_TURN = 256;
 const ABSENT = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EILSEQ', 'EINVAL'];
 const WINDOWS = process.platform === 'win32';
-const MAY_IGNORE_CASE = WINDOWS || process.platform === 'darwin';
 /** Windows takes a backslash for a slash, a colon for a stream, and drops final dots and spaces. */
 const WINDOWS_SECOND_SPELLING = /\\|(?<!^[a-z]):|[. ](\/|$)|~\d/i;
 
-const DENIED: FileInfo = {
+export const DENIED: FileInfo = {
   kind: 'denied',
   size: 0,
   modified: 0,
@@ -30,6 +29,10 @@ const DENIED: FileInfo = {
 
 export function errorCode(error: unknown): string {
   return error instanceof Error && 'code' in error ? String(error.code) : '';
+}
+
+export function isAbsence(error: unknown): boolean {
+  return ABSENT.includes(errorCode(error));
 }
 
 /** The bytes that name `path` on disk. */
@@ -51,12 +54,20 @@ function identityOf({ dev, ino, size, mtimeMs, birthtimeMs }: Stats): string {
   return `${dev}:${Number.isSafeInteger(ino) ? ino : `${ino}+${size}+${mtimeMs}`}:${birthtimeMs}`;
 }
 
+export function deviceOf({ identity = '' }: FileInfo): number {
+  return Number.parseInt(identity, 10);
+}
+
 export function versionOf(stats: Stats): string {
   return `${stats.ino}-${stats.size}-${stats.ctimeMs}`;
 }
 
+function anyoneMayRead(stats: Stats): boolean {
+  return (stats.mode & 0o444) === 0o444;
+}
+
 function isReadable(path: string, stats: Stats): boolean {
-  if ((stats.mode & 0o444) === 0o444) return true;
+  if (anyoneMayRead(stats)) return true;
   try {
     accessSync(diskPath(path), constants.R_OK);
     return true;
@@ -65,7 +76,7 @@ function isReadable(path: string, stats: Stats): boolean {
   }
 }
 
-export function infoOf(path: string, stats: Stats): FileInfo {
+function describe(stats: Stats, readable: boolean): FileInfo {
   return {
     kind: stats.isFile() ? 'file' : stats.isDirectory() ? 'directory' : 'other',
     size: stats.size,
@@ -74,56 +85,94 @@ export function infoOf(path: string, stats: Stats): FileInfo {
     owner: stats.uid,
     tag: `${stats.size.toString(16)}-${Math.round(stats.mtimeMs * 1000).toString(16)}`,
     version: versionOf(stats),
-    readable: isReadable(path, stats),
+    readable,
     placeholder: false,
     identity: identityOf(stats),
   };
 }
 
+export function infoOf(path: string, stats: Stats): FileInfo {
+  return describe(stats, isReadable(path, stats));
+}
+
+function nameOfReal(octets: string): string {
+  return WINDOWS ? nameFromOctets(octets).replaceAll('\\', '/') : nameFromOctets(octets);
+}
+
+function unresolved(error: unknown): undefined {
+  if (isAbsence(error) || errorCode(error) === 'EACCES') return undefined;
+  throw error;
+}
+
 export function resolveOnDisk(path: string): string | undefined {
   try {
-    const real = nameFromOctets(realpathSync.native(diskPath(path), 'latin1'));
-    return WINDOWS ? real.replaceAll('\\', '/') : real;
+    return nameOfReal(realpathSync.native(diskPath(path), 'latin1'));
   } catch (error) {
-    if (ABSENT.includes(errorCode(error)) || errorCode(error) === 'EACCES') return undefined;
-    throw error;
+    return unresolved(error);
   }
 }
 
-/** Where the disk ignores case, `/PRIVATE` must not get round the rules for `/private`. */
-export function isMisspelt(path: string, real: string): boolean {
-  const fold = (name: string): string => name.normalize('NFD').toUpperCase().toLowerCase();
-  const names = new Map(real.split('/').map((name) => [fold(name), name.normalize()]));
-  return path
-    .split('/')
-    .slice(1)
-    .some((name) => (names.get(fold(name)) ?? name.normalize()) !== name.normalize());
+export function resolveOnThread(path: string): Promise<string | undefined> {
+  return realpath(diskPath(path), 'latin1').then(nameOfReal, unresolved);
+}
+
+function unseen(error: unknown): FileInfo | undefined {
+  if (isAbsence(error)) return undefined;
+  if (errorCode(error) === 'EACCES' || errorCode(error) === 'EPERM') return DENIED;
+  throw error;
+}
+
+function isUnchanged(known: FileInfo | undefined, stats: Stats): boolean {
+  return known?.version === versionOf(stats) && known.identity === identityOf(stats);
 }
 
 /** Gives `known` back if the file is unchanged, so that what was worked out from it stays valid. */
 export function statOnDisk(path: string, known?: FileInfo): FileInfo | undefined {
+  if (WINDOWS && WINDOWS_SECOND_SPELLING.test(path)) return undefined;
   try {
     const stats = statSync(diskPath(path), { throwIfNoEntry: false });
-    if (!stats || (WINDOWS && WINDOWS_SECOND_SPELLING.test(path))) return undefined;
-    if (MAY_IGNORE_CASE && isMisspelt(path, resolveOnDisk(path) ?? path)) return undefined;
-    return known?.version === versionOf(stats) ? known : infoOf(path, stats);
+    return stats && (isUnchanged(known, stats) ? known : infoOf(path, stats));
   } catch (error) {
-    if (ABSENT.includes(errorCode(error))) return undefined;
-    if (errorCode(error) === 'EACCES' || errorCode(error) === 'EPERM') return DENIED;
-    throw error;
+    return unseen(error);
   }
 }
 
+/** `statOnDisk`, for a disk that may be slow. */
+export async function statOnThread(path: string, known?: FileInfo): Promise<FileInfo | undefined> {
+  if (WINDOWS && WINDOWS_SECOND_SPELLING.test(path)) return undefined;
+  try {
+    const stats = await stat(diskPath(path));
+    if (isUnchanged(known, stats)) return known;
+    const mayRead = (): Promise<boolean> =>
+      access(diskPath(path), constants.R_OK).then(
+        () => true,
+        () => false,
+      );
+    return describe(stats, anyoneMayRead(stats) || (await mayRead()));
+  } catch (error) {
+    return unseen(error);
+  }
+}
+
+/** How a listing learns of each entry. */
+export interface Looks {
+  stat(path: string): FileInfo | undefined | Promise<FileInfo | undefined>;
+  resolve(path: string): string | undefined | Promise<string | undefined>;
+}
+
 /** Gives way to other work as it goes, and leaves out broken links. */
-export async function listOnDisk(directory: string): Promise<DirectoryEntry[]> {
+export async function listOnDisk(
+  directory: string,
+  looks: Looks = { stat: statOnDisk, resolve: resolveOnDisk },
+): Promise<DirectoryEntry[]> {
   const entries: DirectoryEntry[] = [];
   for await (const entry of await opendir(diskPath(directory), { encoding: 'latin1', bufferSize: ENTRIES_A_TURN })) {
     if (entries.length >= MOST_ENTRIES) throw new Error(`${directory} has more than ${MOST_ENTRIES} entries`);
     const name = nameFromOctets(entry.name);
     const path = childOf(directory, name);
-    const info = statOnDisk(path);
+    const info = await looks.stat(path);
     if (!info) continue;
-    const target = entry.isSymbolicLink() ? resolveOnDisk(path) : undefined;
+    const target = entry.isSymbolicLink() ? await looks.resolve(path) : undefined;
     entries.push(target ? { name, info, target } : { name, info });
     if (entries.length % ENTRIES_A_TURN === 0) await nextTurn();
   }

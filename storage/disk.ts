@@ -3,7 +3,9 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import type { Span } from '../core/response/reply.ts';
 import type { FileInfo } from '../core/routing/questions.ts';
-import { diskPath, errorCode, listOnDisk, resolveOnDisk, statOnDisk, versionOf } from './disk-facts.ts';
+import { parentOf } from '../core/text/paths.ts';
+import { diskPath, errorCode, listOnDisk, resolveOnThread, statOnThread, versionOf } from './disk-facts.ts';
+import { keepsSpelling, Spellings } from './disk-spelling.ts';
 import { FileChanged, type Storage } from './storage.ts';
 import { type ByteStream, streamOf } from './streams.ts';
 
@@ -42,14 +44,16 @@ export async function readOnDisk(path: string, info: FileInfo, { start, length }
 /** The machine's own files, looked at afresh for each question. */
 export function diskStorage(): Storage {
   const known = new LRUCache<string, FileInfo>({ max: MOST_REMEMBERED });
-  return {
-    async stat(path) {
-      const info = statOnDisk(path, known.get(path));
-      known.set(path, info);
-      return info;
-    },
-    list: listOnDisk,
-    read: readOnDisk,
-    resolve: async (path) => resolveOnDisk(path),
-  };
+  const spellings = new Spellings();
+  async function stat(path: string): Promise<FileInfo | undefined> {
+    const earlier = known.get(path);
+    const found = await statOnThread(path, earlier);
+    const info =
+      found && !keepsSpelling(path, found, earlier)
+        ? await spellings.spell(path, found, { info: await stat(parentOf(path)), isSteady: false })
+        : found;
+    known.set(path, info);
+    return info;
+  }
+  return { stat, list: (path) => listOnDisk(path), read: readOnDisk, resolve: resolveOnThread };
 }

@@ -32,7 +32,7 @@ export class Compressor {
     read: () => Uint8Array | Promise<Uint8Array>,
   ): Uint8Array | Promise<Uint8Array> | undefined {
     const key = `${coding} ${info.version} ${path}`;
-    const known = this.#cache.compressed(path, info, coding) ?? this.#running.get(key);
+    const known = this.#cache.compressed(path, info, coding)?.content ?? this.#running.get(key);
     if (known || info.size > this.#largest || this.#limit.isFull) return known;
     const work = this.#limit
       .run(async () => {

@@ -1,7 +1,6 @@
 import type { FileBody, Reply, Span } from '../../../core/response/reply.ts';
 import { respondTo } from '../../../core/response/respond.ts';
 import { type Decision, type DenyAction, deny } from '../../../core/routing/action.ts';
-import type { Question } from '../../../core/routing/questions.ts';
 import { routeVisit } from '../../../core/routing/route.ts';
 import { Visit } from '../../../core/routing/visit.ts';
 import { isBucketPath } from '../../../core/text/paths.ts';
@@ -11,6 +10,7 @@ import { openInBucket } from '../files/bucket-source.ts';
 import type { Source } from '../files/open-file.ts';
 import { now } from '../support/clock.ts';
 import { Refusal } from '../support/errors.ts';
+import { Inquiry } from './inquiry.ts';
 import type { Resolver } from './resolver.ts';
 
 // From a request to a reply whose body is at hand, without a pause wherever that can be.
@@ -28,7 +28,7 @@ export interface Prepared {
   content: Uint8Array | undefined;
   source: Source | undefined;
   /** What the decision rested on, for `remember`. */
-  asked?: Question[] | undefined;
+  inquiry?: Inquiry | undefined;
 }
 
 function assemble({ parts }: FileBody, whole: Uint8Array): Uint8Array {
@@ -38,8 +38,14 @@ function assemble({ parts }: FileBody, whole: Uint8Array): Uint8Array {
   );
 }
 
-function openBody(resolver: Resolver, visit: Visit, decision: Decision, time: number): Prepared | Promise<Prepared> {
-  const prepared: Prepared = { visit, decision, reply: undefined, content: undefined, source: undefined };
+function openBody(
+  resolver: Resolver,
+  visit: Visit,
+  decision: Decision,
+  time: number,
+  inquiry: Inquiry,
+): Prepared | Promise<Prepared> {
+  const prepared: Prepared = { visit, decision, reply: undefined, content: undefined, source: undefined, inquiry };
   const { kind } = decision;
   const runs = kind === 'proxy' || ((kind === 'cgi' || kind === 'fastcgi') && !isBucketPath(decision.path));
   if (runs || kind === 'status' || (kind === 'live' && decision.part === 'events')) return prepared;
@@ -54,8 +60,14 @@ function openBody(resolver: Resolver, visit: Visit, decision: Decision, time: nu
     const opening = openInBucket(resolver.buckets, body.path, body.info, first ?? { start: 0, length: body.info.size });
     return opening.then((source) => ({ ...prepared, source }));
   } else if (body.kind === 'file' && body.info.size <= visit.plan.settings.cacheFileSize) {
-    prepared.content = assemble(body, resolver.cache.content(body.path, body.info));
-  } else prepared.source = resolver.cache.open(body.path, body.info);
+    const whole = resolver.cache.content(inquiry.pinned(body.path), body.info, inquiry.entryOf(body.info));
+    if (whole instanceof Promise) return whole.then((late) => ({ ...prepared, content: assemble(body, late) }));
+    prepared.content = assemble(body, whole);
+  } else {
+    const opening = resolver.cache.open(inquiry.pinned(body.path), body.info);
+    if (opening instanceof Promise) return opening.then((source) => ({ ...prepared, source }));
+    prepared.source = opening;
+  }
   return prepared;
 }
 
@@ -92,14 +104,13 @@ function recover(resolver: Resolver, visit: Visit, error: unknown, attempt: numb
 /** Never fails: a fault becomes a refusal. A file that changes under it is routed afresh. */
 export function prepare(resolver: Resolver, visit: Visit, time: number, attempt = 1): Prepared | Promise<Prepared> {
   try {
-    const asked: Question[] = [];
-    const decision = resolver.run(routeVisit(visit), time, asked);
+    const inquiry = new Inquiry(resolver.cache);
+    const decision = resolver.run(routeVisit(visit), time, inquiry);
     const prepared =
       decision instanceof Promise
-        ? decision.then((late) => openBody(resolver, visit, late, now()))
-        : openBody(resolver, visit, decision, time);
+        ? decision.then((late) => openBody(resolver, visit, late, now(), inquiry))
+        : openBody(resolver, visit, decision, time, inquiry);
     if (prepared instanceof Promise) return prepared.catch((error) => recover(resolver, visit, error, attempt));
-    prepared.asked = asked;
     return prepared;
   } catch (error) {
     return recover(resolver, visit, error, attempt);

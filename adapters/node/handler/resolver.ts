@@ -1,18 +1,21 @@
 import { LRUCache } from 'lru-cache';
 import type { Settings } from '../../../core/config/model.ts';
+import { RequestRates } from '../../../core/limits/request-rates.ts';
 import type { Answer, Asking, FileInfo, Question } from '../../../core/routing/questions.ts';
-import { detached } from '../../../core/text/memo.ts';
+import { detached, memoByIdentity } from '../../../core/text/memo.ts';
 import { isBucketPath } from '../../../core/text/paths.ts';
 import { answerFrom, readStart as readStartInBucket } from '../../../storage/answer.ts';
-import { listOnDisk } from '../../../storage/disk-facts.ts';
 import type { Storage } from '../../../storage/storage.ts';
 import { FileCache } from '../files/cache.ts';
 import { Compressor } from '../files/compressor.ts';
-import { readStart } from '../files/open-file.ts';
+import { listFolder } from '../files/listing.ts';
+import { readPromptly } from '../files/read.ts';
+import { SecretFiles } from '../files/secret-files.ts';
 import { Verifier } from '../passwords/verifier.ts';
 import { now } from '../support/clock.ts';
 import { ConcurrencyLimit } from '../support/concurrency-limit.ts';
 import { findAccount } from '../system/users.ts';
+import { all, Inquiry } from './inquiry.ts';
 
 const USER_NAME = /^\w[\w.@-]{0,63}$/;
 const HOME_MILLISECONDS = 5000;
@@ -33,6 +36,8 @@ export interface Surroundings {
 /** Answers the router's questions: at once where the cache or the disk can, and else with a promise. */
 export class Resolver {
   readonly cache: FileCache;
+  readonly rates = new RequestRates();
+  readonly #secretsOf = memoByIdentity((paths: string[]) => new SecretFiles(paths, this.cache.facts));
   readonly #compressor: Compressor;
   readonly #surroundings: Surroundings;
   readonly #turns = new Map<number, number>();
@@ -54,33 +59,56 @@ export class Resolver {
   }
 
   /** Runs a computation to its end, without a pause if no answer needs one. */
-  run<Result>(asking: Asking<Result>, time: number, asked?: Question[], answer?: Answer): Result | Promise<Result> {
-    this.cache.now = time;
+  run<Result>(
+    asking: Asking<Result>,
+    time: number,
+    inquiry = new Inquiry(this.cache),
+    answer?: Answer,
+  ): Result | Promise<Result> {
+    this.cache.facts.now = time;
     for (let step = asking.next(answer); ; ) {
       if (step.done) return step.value;
-      asked?.push(step.value);
-      const next = this.#answer(step.value);
-      if (next instanceof Promise) return next.then((late) => this.run(asking, now(), asked, late));
+      const next = this.#answer(step.value, inquiry);
+      if (next instanceof Promise) return next.then((late) => this.run(asking, now(), inquiry, late));
       step = asking.next(next);
     }
   }
 
-  #answer(question: Question): Answer | Promise<Answer> {
+  #answer(question: Question, inquiry: Inquiry): Answer | Promise<Answer> {
     switch (question.kind) {
       case 'stat':
-        return isBucketPath(question.path) ? answerFrom(this.buckets, question) : this.cache.stat(question.path);
+        return isBucketPath(question.path) ? answerFrom(this.buckets, question) : inquiry.stat(question.path);
       case 'statFiles':
-        return this.#statFiles(question.paths);
+        if (question.among) return inquiry.secretsAmong(this.#secretsOf(question.paths), question.among);
+        return this.#statFiles(question.paths, inquiry);
       case 'resolve':
-        return isBucketPath(question.path) ? answerFrom(this.buckets, question) : this.cache.resolve(question.path);
+        return isBucketPath(question.path) ? answerFrom(this.buckets, question) : inquiry.resolve(question.path);
       case 'read':
-        return this.#read(question.path, question.info, question.length);
+        return this.#read(inquiry.pinned(question.path), question.info, question.length);
+      case 'compress': {
+        const { path, info, coding } = question;
+        inquiry.compressed = this.cache.compressed(path, info, coding);
+        inquiry.isRepeatable &&= inquiry.compressed !== undefined;
+        return this.#compressor.answer(question, () => this.#read(path, info, info.size));
+      }
+      case 'admit':
+        inquiry.isRepeatable &&= inquiry.admission === undefined;
+        inquiry.admission = question;
+        return this.rates.take(question.client, question.rate, question.burst, this.cache.facts.now);
+      default:
+        inquiry.isRepeatable = false;
+        return this.#answerAfresh(question);
+    }
+  }
+
+  #answerAfresh(
+    question: Question & { kind: 'list' | 'verify' | 'home' | 'turn' | 'report' },
+  ): Answer | Promise<Answer> {
+    switch (question.kind) {
       case 'list':
-        return listings.run(() =>
-          isBucketPath(question.path) ? this.buckets.list(question.path) : listOnDisk(question.path),
-        );
-      case 'compress':
-        return this.#compressor.answer(question, () => this.#read(question.path, question.info, question.info.size));
+        return isBucketPath(question.path)
+          ? listings.run(() => this.buckets.list(question.path))
+          : listFolder(question.path, question.info);
       case 'verify':
         return verifier.verify(question.password, question.hash, question.client);
       case 'home':
@@ -102,14 +130,14 @@ export class Resolver {
     this.#surroundings.report(message);
   }
 
-  #statFiles(paths: string[]): Answer | Promise<Answer> {
-    if (!paths.some(isBucketPath)) return paths.map((path) => this.cache.stat(path));
+  #statFiles(paths: string[], inquiry: Inquiry): Answer | Promise<Answer> {
+    if (!paths.some(isBucketPath)) return all(paths, (path) => inquiry.stat(path));
     if (paths.every(isBucketPath)) return answerFrom(this.buckets, { kind: 'statFiles', paths });
-    return Promise.all(paths.map(async (path) => (isBucketPath(path) ? this.buckets : this.cache).stat(path)));
+    return all(paths, (path) => (isBucketPath(path) ? this.buckets : inquiry).stat(path));
   }
 
   #read(path: string, info: FileInfo, length: number): Uint8Array | Promise<Uint8Array> {
-    return isBucketPath(path) ? readStartInBucket(this.buckets, path, info, length) : readStart(path, info, length);
+    return isBucketPath(path) ? readStartInBucket(this.buckets, path, info, length) : readPromptly(path, info, length);
   }
 
   async #findHome(user: string): Promise<string> {

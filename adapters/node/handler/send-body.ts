@@ -25,10 +25,18 @@ export async function sendBytes(writer: ResponseWriter, bytes: Uint8Array, sende
   }
 }
 
+async function sendInPieces(writer: ResponseWriter, source: Source, span: Span, sender?: Sender): Promise<void> {
+  for await (const piece of source.pieces(span, writer.pieceBytes)) await sendBytes(writer, piece, sender);
+}
+
 /** Gives how much went. If that is not all, plain reads either go on or find out what is wrong. */
 async function sendWithoutCopying(writer: ResponseWriter, file: OpenFile, { start, length }: Span): Promise<number> {
   for (let done = 0; ; ) {
-    const sent = (await writer.sendFile?.(file.descriptor, start + done, Math.min(BURST_BYTES, length - done))) ?? -1;
+    const burst = { start: start + done, length: Math.min(BURST_BYTES, length - done) };
+    let sent = burst.length;
+    // `sendfile` would hold up every client while it waited for the disk.
+    if (!file.isCached(burst.start, burst.length)) await sendInPieces(writer, file, burst);
+    else sent = (await writer.sendFile?.(file.descriptor, burst.start, burst.length)) ?? -1;
     done += Math.max(0, sent);
     if (sent < 0 || done === length) return done;
     if (sent === BURST_BYTES) await nextTurn();
@@ -37,10 +45,10 @@ async function sendWithoutCopying(writer: ResponseWriter, file: OpenFile, { star
 }
 
 async function sendSpan(writer: ResponseWriter, source: Source, span: Span, sender?: Sender): Promise<void> {
-  const done = !sender && source instanceof OpenFile ? await sendWithoutCopying(writer, source, span) : 0;
-  if (done === span.length) return;
-  const rest = { start: span.start + done, length: span.length - done };
-  for await (const piece of source.pieces(rest, writer.pieceBytes)) await sendBytes(writer, piece, sender);
+  const isDirect = !sender && writer.sendFile && source instanceof OpenFile && source.disk.isLocal;
+  const done = isDirect ? await sendWithoutCopying(writer, source, span) : 0;
+  if (done < span.length)
+    await sendInPieces(writer, source, { start: span.start + done, length: span.length - done }, sender);
 }
 
 async function* copies(pieces: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {

@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { appendFileSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { describe, expect, it } from 'vitest';
-import { isMisspelt } from '../../../../storage/disk-facts.ts';
 import { open, sleep } from '../../../support/client.ts';
 import { keepAsking } from '../../../support/load.ts';
 import { itNeeds } from '../../../support/needs.ts';
@@ -93,9 +92,4 @@ it.each([
   const { text } = await server.fetch('/status?format=prometheus');
   const figure = (name) => Number(new RegExp(`^anyhttpd_${name} (\\d+)`, 'm').exec(text)[1]);
   expect([figure('cache_files') <= files, figure('cache_bytes') <= bytes]).toEqual([true, true]);
-});
-
-it('tells a second spelling from a link, for disks that ignore case', () => {
-  expect(isMisspelt('/www/PRIVATE/a.txt', '/www/private/a.txt')).toBe(true);
-  expect(isMisspelt('/tmp/caf\u00e9/a.txt', '/private/tmp/cafe\u0301/a.txt')).toBe(false);
 });

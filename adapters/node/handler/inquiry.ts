@@ -1,0 +1,114 @@
+import type { FileInfo, Question } from '../../../core/routing/questions.ts';
+import { childOf, nameOf, relativeTo } from '../../../core/text/paths.ts';
+import { FileChanged } from '../../../storage/storage.ts';
+import type { FileCache } from '../files/cache.ts';
+import { type Entry, NEVER } from '../files/entry.ts';
+import type { SecretFiles } from '../files/secret-files.ts';
+import { now } from '../support/clock.ts';
+
+type Soon<Value> = Value | Promise<Value>;
+
+/** Asks for all at once. The answer is a promise only if one of them is. */
+export function all<Item, Value>(items: Item[], ask: (item: Item) => Soon<Value>): Soon<Value[]> {
+  const values = items.map((item) => {
+    try {
+      return ask(item);
+    } catch (error) {
+      // Thrown at once, it would leave the earlier promises unheard.
+      return Promise.reject(error);
+    }
+  });
+  return values.some((value) => value instanceof Promise) ? Promise.all(values) : (values as Value[]);
+}
+
+/** One request's questions to the disk. It keeps them on one release, and knows what the answers rested on. */
+export class Inquiry {
+  readonly entries: Entry[] = [];
+  /** The sum of the revisions of all that was relied on. None ever falls, so any change shows in it. */
+  revisions = 0;
+  secrets: SecretFiles | undefined = undefined;
+  compressed: Entry | undefined = undefined;
+  admission: Extract<Question, { kind: 'admit' }> | undefined = undefined;
+  /** False once an answer has come from anywhere else. */
+  isRepeatable = true;
+  readonly #cache: FileCache;
+  /** The first folder that turned out to be a link, and where it led then. */
+  #link: Entry | undefined = undefined;
+  #target = '';
+
+  constructor(cache: FileCache) {
+    this.#cache = cache;
+  }
+
+  /** Once a `current` link has been followed, the rest of the request goes the same way, wherever the link is switched to. */
+  pinned(path: string): string {
+    const relative = this.#link && relativeTo(this.#link.path, path);
+    return relative === undefined ? path : relative === '' ? this.#target : childOf(this.#target, relative);
+  }
+
+  entryOf(info: FileInfo): Entry | undefined {
+    return this.entries.find((entry) => entry.info === info);
+  }
+
+  stat(path: string): Soon<FileInfo | undefined> {
+    const entry = this.#cache.entries.findOrAdd(this.pinned(path));
+    const waiting = this.#cache.facts.stat(entry);
+    return waiting ? waiting.then(() => this.#answer(entry, entry.info)) : this.#answer(entry, entry.info);
+  }
+
+  resolve(path: string): Soon<string | undefined> {
+    const entry = this.#cache.entries.findOrAdd(this.pinned(path));
+    const waiting = this.#cache.facts.resolve(entry);
+    return waiting ? waiting.then(() => this.#follow(entry)) : this.#follow(entry);
+  }
+
+  secretsAmong(secrets: SecretFiles, among: FileInfo[]): Soon<FileInfo[]> {
+    const fresh = among.filter((info) => secrets.isNew(info));
+    const pick = (): FileInfo[] => {
+      if (!this.secrets) this.revisions += secrets.revision;
+      this.secrets = secrets;
+      return among.filter((info) => secrets.includes(info));
+    };
+    if (fresh.length === 0) {
+      secrets.refresh();
+      return pick();
+    }
+    const names = secrets.areMany ? this.#namesOf(fresh) : [];
+    const waiting =
+      names instanceof Promise ? names.then((late) => secrets.compare(fresh, late)) : secrets.compare(fresh, names);
+    return waiting ? waiting.then(pick) : pick();
+  }
+
+  #namesOf(infos: FileInfo[]): Soon<string[]> {
+    const entries = this.entries.filter((entry) => entry.info && infos.includes(entry.info));
+    const names = (): string[] => entries.flatMap(({ path, real }) => [nameOf(path), nameOf(real ?? path)]);
+    const waiting = all(entries, (entry) => this.#cache.facts.resolve(entry));
+    return waiting instanceof Promise ? waiting.then(names) : names();
+  }
+
+  #follow(entry: Entry): Soon<string | undefined> {
+    const { real } = entry;
+    if (!this.#link && real !== undefined && real !== entry.path && entry.info?.kind !== 'file') {
+      this.#link = entry;
+      this.#target = real;
+    }
+    return this.#answer(entry, real);
+  }
+
+  #answer<Value>(entry: Entry, value: Value | undefined): Soon<Value | undefined> {
+    this.entries.push(entry);
+    this.revisions += entry.revision;
+    const link = this.#link;
+    if (value !== undefined || !link || (link.resolved >= entry.checked && link.real === this.#target)) return value;
+    // The link may have been switched, and the old release may be half deleted, its password files first.
+    const { facts } = this.#cache;
+    const assertSame = (): undefined => {
+      if (link.real !== this.#target) throw new FileChanged(link.path);
+      return undefined;
+    };
+    link.resolved = NEVER;
+    facts.now = Math.max(facts.now, Math.min(now(), entry.checked));
+    const waiting = facts.resolve(link);
+    return waiting ? waiting.then(assertSame) : assertSame();
+  }
+}

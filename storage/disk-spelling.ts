@@ -1,0 +1,123 @@
+import { lstat, opendir } from 'node:fs/promises';
+import { LRUCache } from 'lru-cache';
+import { foldCase } from '../core/routing/access/spellings.ts';
+import type { FileInfo } from '../core/routing/questions.ts';
+import { nameFromOctets, STRAY_BYTES } from '../core/text/names.ts';
+import { childOf, nameOf, parentOf } from '../core/text/paths.ts';
+import { diskPath, errorCode, isAbsence, MOST_ENTRIES } from './disk-facts.ts';
+
+// Finds how a disk that ignores case spells a path. No call tells which disks do, and on ext4 it is up to each folder,
+// so another spelling of the name is tried, and the folder is read only if that exists too.
+
+const LISTING_MILLISECONDS = 5000;
+const PLAIN_NAME = /^[\w.,+=@ -]*[\w-]$/;
+/** As in PRIVAT~1, which Windows and vfat give to a long name. */
+const SHORT_NAME = /~\d/;
+
+/** Each name in a folder, by its folded case. */
+type Listing = Map<string, string[]>;
+
+function swapCase(name: string): string {
+  return name.replace(/[a-z]/gi, (letter) => (letter < 'a' ? letter.toLowerCase() : letter.toUpperCase()));
+}
+
+/** Other ways to write the name, which some disks take for the same. */
+function variantsOf(name: string): string[] {
+  const cases = /[a-z]/i.test(name) ? [swapCase(name)] : [name.toUpperCase(), name.toLowerCase()];
+  const bare = name.replace(/\p{Default_Ignorable_Code_Point}/gu, '').replace(/(?<=[^. ])[. ]+$/, '');
+  const variants = new Set([...cases, name.normalize('NFC'), name.normalize('NFD'), bare]);
+  return [...variants].filter((variant) => variant !== name && variant !== '');
+}
+
+async function exists(path: string): Promise<boolean> {
+  try {
+    await lstat(diskPath(path));
+    return true;
+  } catch (error) {
+    if (isAbsence(error)) return false;
+    throw error;
+  }
+}
+
+async function readListing(folder: string): Promise<Listing> {
+  const listing: Listing = new Map();
+  try {
+    for await (const entry of await opendir(diskPath(folder), { encoding: 'latin1', bufferSize: 256 })) {
+      const name = nameFromOctets(entry.name);
+      listing.set(foldCase(name), [...(listing.get(foldCase(name)) ?? []), name]);
+      if (listing.size >= MOST_ENTRIES) break;
+    }
+  } catch (error) {
+    if (!isAbsence(error) && errorCode(error) !== 'EACCES') throw error;
+  }
+  return listing;
+}
+
+/** Whether `found` needs no new search for its spelling: it is a folder at the top, or the same file as before. */
+export function keepsSpelling(path: string, found: FileInfo, earlier: FileInfo | undefined): boolean {
+  if (found.kind === 'denied' || !path.includes('/') || path === '/') return true;
+  if (found === earlier) return found.spelling === undefined || found.spelling === path;
+  return found.identity === earlier?.identity && earlier?.spelling === undefined;
+}
+
+export interface Folder {
+  info: FileInfo | undefined;
+  /** What is learnt of its case holds for as long as the same `info` is given. */
+  isSteady: boolean;
+}
+
+export class Spellings {
+  readonly #tellsCaseApart = new WeakSet<FileInfo>();
+  readonly #listings = new LRUCache<string, Listing>({
+    maxSize: MOST_ENTRIES + 1,
+    sizeCalculation: (listing) => listing.size + 1,
+    ttl: LISTING_MILLISECONDS,
+    ttlAutopurge: true,
+  });
+
+  /** True if `path` is known to be spelt as the disk has it, given the facts of its folder. */
+  isExact(path: string, folder: FileInfo): boolean {
+    return folder.spelling === undefined && this.#tellsCaseApart.has(folder) && PLAIN_NAME.test(nameOf(path));
+  }
+
+  /** `found`, with its spelling if a folder on the way ignores case. */
+  async spell(path: string, found: FileInfo, { info: folder, isSteady }: Folder): Promise<FileInfo | undefined> {
+    if (!folder) return undefined;
+    const [parent, name] = [parentOf(path), nameOf(path)];
+    const own = (await this.#isInDoubt(parent, name, folder, isSteady))
+      ? await this.#listed(parent, name, folder)
+      : undefined;
+    if (own === undefined && folder.spelling === undefined) return found;
+    const above = folder.spelling ?? parent;
+    const spelling = `${above === '/' ? '' : above}/${own ?? name}`;
+    return spelling === found.spelling ? found : { ...found, spelling };
+  }
+
+  async #isInDoubt(parent: string, name: string, folder: FileInfo, isSteady: boolean): Promise<boolean> {
+    if (name === '' || name === '.' || name === '..') return false;
+    const hasLetters = /[a-z]/i.test(name);
+    const isKnown = this.#tellsCaseApart.has(folder);
+    if (!hasLetters && !isKnown && (SHORT_NAME.test(name) || STRAY_BYTES.test(name))) return true;
+    for (const variant of variantsOf(name)) {
+      if (isKnown && variant === swapCase(name)) continue;
+      if (await exists(childOf(parent, variant))) return true;
+    }
+    // Had the file gone meanwhile, the missing variant would prove nothing.
+    if (hasLetters && !isKnown && !(await exists(childOf(parent, name)))) return true;
+    if (hasLetters && isSteady) this.#tellsCaseApart.add(folder);
+    return false;
+  }
+
+  /** Empty if the folder lists no such name, and undefined if the name in the other case is a file of its own. */
+  async #listed(parent: string, name: string, folder: FileInfo): Promise<string | undefined> {
+    const key = `${folder.version} ${parent}`;
+    let listing = this.#listings.get(key);
+    if (!listing?.has(foldCase(name))) {
+      listing = await readListing(parent);
+      this.#listings.set(key, listing);
+    }
+    const alike = listing.get(foldCase(name)) ?? [];
+    if (!alike.includes(name)) return alike[0] ?? '';
+    return alike.includes(swapCase(name)) && swapCase(name) !== name ? undefined : name;
+  }
+}
