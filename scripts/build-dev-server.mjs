@@ -24,6 +24,32 @@ const withoutCommands = {
   },
 };
 
+/** Few requests need these, so each is loaded at the first call into it. */
+const RARE_MODULES = /^node:(child_process|dns\/promises|fs\/promises)$/;
+const COMMON_MODULES = /^node:(events|fs|module|net|os|path|perf_hooks|stream|timers\/promises|url|util)$/;
+
+function exportOf(module, name) {
+  if (!RARE_MODULES.test(module)) return `export const ${name} = /* @__PURE__ */ get('${name}');`;
+  if (typeof process.getBuiltinModule(module)[name] !== 'function') return '';
+  return `export function ${name}(...words) { return new.target ? new (get('${name}'))(...words) : get('${name}')(...words); }`;
+}
+
+/** Importing one of Node's modules evaluates all that it exports, which loads more of them. This takes what is used. */
+const builtinsByName = {
+  name: 'builtins-by-name',
+  setup(plugin) {
+    plugin.onResolve({ filter: /^node:/ }, ({ path, kind }) => {
+      const applies = RARE_MODULES.test(path) || (COMMON_MODULES.test(path) && kind === 'import-statement');
+      return applies ? { path, namespace: 'builtin' } : undefined;
+    });
+    plugin.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => {
+      const names = Object.keys(process.getBuiltinModule(path)).filter((name) => /^[a-z]\w*$/i.test(name));
+      const getter = `const get = (name) => process.getBuiltinModule('${path}')[name];`;
+      return { contents: [getter, ...names.map((name) => exportOf(path, name))].join('\n') };
+    });
+  },
+};
+
 /** `options` are those of the main build. */
 export function buildDevServer(options) {
   return build({
@@ -32,6 +58,6 @@ export function buildDevServer(options) {
     chunkNames: 'dev-[hash]',
     minify: true,
     legalComments: 'none',
-    plugins: [withoutCommands, ...options.plugins],
+    plugins: [withoutCommands, builtinsByName, ...options.plugins],
   });
 }

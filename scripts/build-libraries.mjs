@@ -4,23 +4,27 @@ import { build } from 'esbuild';
  * The large libraries, which few configs need. Each becomes one file, with its own lazy imports inlined: whoever
  * loads it before a chroot has all of it afterwards.
  */
-const LIBRARIES = {
-  '@aws-sdk/client-s3': { file: 'aws-sdk', names: '*' },
-  // The names of a CommonJS library must be spelt out.
-  selfsigned: { file: 'selfsigned', names: '{ generate }' },
-};
+const LIBRARIES = [
+  { file: 'aws-sdk', packages: /^@aws-sdk\/client-s3$/, source: "export * from '@aws-sdk/client-s3';" },
+  {
+    file: 'certificates',
+    packages: /^(@peculiar\/x509|selfsigned)$/,
+    // The names of a CommonJS library must be spelt out.
+    source: "export * from '@peculiar/x509'; export { generate } from 'selfsigned';",
+  },
+];
 
 /** The bundled CommonJS libraries call require for Node's own modules. */
 export const REQUIRE_BANNER = {
-  js: "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);",
+  js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);",
 };
 
 /** Points imports of the large libraries at their files, which lie beside every chunk. */
 export const separateLibraries = {
   name: 'separate-libraries',
   setup(plugin) {
-    for (const [name, { file }] of Object.entries(LIBRARIES)) {
-      plugin.onResolve({ filter: new RegExp(`^${name}$`) }, () => ({ path: `./${file}.js`, external: true }));
+    for (const { file, packages } of LIBRARIES) {
+      plugin.onResolve({ filter: packages }, () => ({ path: `./${file}.js`, external: true }));
     }
   },
 };
@@ -28,9 +32,9 @@ export const separateLibraries = {
 /** Returns esbuild's metafiles. */
 export function buildLibraries(distDirectory) {
   return Promise.all(
-    Object.entries(LIBRARIES).map(async ([name, { file, names }]) => {
+    LIBRARIES.map(async ({ file, source }) => {
       const { metafile } = await build({
-        stdin: { contents: `export ${names} from '${name}';`, resolveDir: '.' },
+        stdin: { contents: source, resolveDir: '.' },
         outfile: `${distDirectory}/${file}.js`,
         bundle: true,
         format: 'esm',

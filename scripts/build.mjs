@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { chmod, rm } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { build } from 'esbuild';
+import { buildDevServer, separateDevServer } from './build-dev-server.mjs';
 import { buildEdgeRuntimes } from './build-edge.mjs';
 import { buildLibraries, REQUIRE_BANNER, separateLibraries } from './build-libraries.mjs';
 import { writeNotices } from './notices.mjs';
@@ -27,10 +28,20 @@ const threadSources = {
 };
 const threadMetafiles = [];
 
+const forNode = {
+  ...common,
+  outdir: 'dist',
+  platform: 'node',
+  splitting: true,
+  external: ['koffi'],
+  plugins: [threadSources, separateLibraries, re2OnDemand],
+  banner: REQUIRE_BANNER,
+};
+
 await rm('dist', { recursive: true, force: true });
-const [node, neutral, edgeMetafiles, libraryMetafiles] = await Promise.all([
+const [node, dev, neutral, edgeMetafiles, libraryMetafiles] = await Promise.all([
   build({
-    ...common,
+    ...forNode,
     entryPoints: {
       anyhttpd: 'cli/main.ts',
       core: 'core/index.ts',
@@ -38,25 +49,32 @@ const [node, neutral, edgeMetafiles, libraryMetafiles] = await Promise.all([
       lambda: 'adapters/lambda/index.ts',
       storage: 'storage/index.ts',
     },
-    outdir: 'dist',
-    platform: 'node',
-    splitting: true,
-    external: ['koffi'],
-    plugins: [threadSources, separateLibraries, re2OnDemand],
-    banner: REQUIRE_BANNER,
+    // Names stay, for the stack traces of programs that use the library.
+    minifyWhitespace: true,
+    minifySyntax: true,
+    plugins: [separateDevServer, ...forNode.plugins],
   }),
+  buildDevServer(forNode),
   build({
     ...common,
     entryPoints: { workers: 'adapters/workers/index.ts' },
     outdir: 'dist',
     platform: 'browser',
+    minifyWhitespace: true,
     plugins: [withoutRe2],
   }),
   buildEdgeRuntimes('dist'),
   buildLibraries('dist'),
 ]);
 await chmod('dist/anyhttpd.js', 0o755);
-const metafiles = [node.metafile, neutral.metafile, ...threadMetafiles, ...edgeMetafiles, ...libraryMetafiles];
+const metafiles = [
+  node.metafile,
+  dev.metafile,
+  neutral.metafile,
+  ...threadMetafiles,
+  ...edgeMetafiles,
+  ...libraryMetafiles,
+];
 await writeNotices('dist/THIRD-PARTY.txt', metafiles);
 
 if (!process.argv.includes('--no-types')) {

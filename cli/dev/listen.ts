@@ -1,5 +1,3 @@
-import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
 import { type RunningServer, type ServerOptions, startServer } from '../../adapters/node/server/in-process.ts';
 import type { Config } from '../../core/config/model.ts';
 import { escapeControls } from '../../core/text/escape.ts';
@@ -11,7 +9,10 @@ import { logRequest } from './request-log.ts';
 import { DEFAULT_PORT, siteConfig } from './site-config.ts';
 
 const PORTS_TO_TRY = 20;
-const MOST_ATTEMPTS = PORTS_TO_TRY + 5;
+const MOST_ATTEMPTS = PORTS_TO_TRY + 50;
+/** Windows reserves ranges of ports, and answers EACCES there. */
+const BUSY = ['EADDRINUSE', 'EACCES'];
+const DYNAMIC_PORTS = { first: 49_152, count: 16_384 };
 
 /** Scripts have process groups of their own, so neither a signal nor the end of this process would reach them. */
 function closeOnSignals(server: RunningServer): void {
@@ -34,14 +35,9 @@ export async function start(config: Config, flags: DevFlags): Promise<number> {
   return server.ports[0] ?? 0;
 }
 
-/** The two loopback addresses need the same port, so the system's choice is asked for ahead. */
-async function anyPort(flags: DevFlags): Promise<number> {
-  if (!alsoListensOnIpv6(flags)) return 0;
-  const probe = createServer().listen({ host: LOOPBACK, port: 0, exclusive: true });
-  await once(probe, 'listening');
-  const { port } = probe.address() as AddressInfo;
-  await once(probe.close(), 'close');
-  return port;
+/** The two loopback addresses need the same port, which the system cannot be asked for. */
+function anyPort(flags: DevFlags): number {
+  return alsoListensOnIpv6(flags) ? DYNAMIC_PORTS.first + Math.floor(Math.random() * DYNAMIC_PORTS.count) : 0;
 }
 
 /** A port that was asked for is served on IPv4 even where it cannot be had on ::1. */
@@ -63,13 +59,13 @@ export async function listen(folder: string, flags: DevFlags): Promise<{ port: n
   const asked = askedPort(flags);
   if (asked) return { port: asked, notes: await listenOn(asked, folder, flags) };
   for (let attempt = asked === 0 ? PORTS_TO_TRY : 0; ; attempt += 1) {
-    const wanted = attempt < PORTS_TO_TRY ? DEFAULT_PORT + attempt : await anyPort(flags);
+    const wanted = attempt < PORTS_TO_TRY ? DEFAULT_PORT + attempt : anyPort(flags);
     try {
       const port = await start(siteConfig(folder, flags, wanted), flags);
       const moved = asked === undefined && attempt > 0;
       return { port, notes: moved ? [`Port ${DEFAULT_PORT} is in use, so this is ${port}.`] : [] };
     } catch (error) {
-      if (attempt === MOST_ATTEMPTS || errorCode(error) !== 'EADDRINUSE') throw error;
+      if (attempt === MOST_ATTEMPTS || !BUSY.includes(errorCode(error))) throw error;
     }
   }
 }

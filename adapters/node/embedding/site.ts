@@ -95,6 +95,7 @@ export class EmbeddedSite {
     this.#fault = new Refusal(503, 'the site has been closed');
     this.handler.eventStreams.endAll();
     this.#scripts.kill('all');
+    this.handler.close();
     this.handler.resolver.cache.retire();
     await this.#logs.close();
   }
