@@ -12,3 +12,9 @@ export function holds(property, runs = 500) {
 export function textOf(pieces, maxLength = 12) {
   return fc.array(fc.constantFrom(...pieces), { maxLength, size: 'max' }).map((parts) => parts.join(''));
 }
+
+/** Text or bytes in pieces, cut at these places, which wrap around its length. */
+export function cutAt(whole, cuts) {
+  const places = [0, ...cuts.map((cut) => cut % (whole.length + 1)).sort((left, right) => left - right), whole.length];
+  return places.slice(1).map((end, index) => whole.slice(places[index], end));
+}

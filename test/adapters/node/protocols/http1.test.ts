@@ -1,9 +1,12 @@
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { exchange, fetchFrom, freePort, open, readAll, sleep, until } from '../../../support/client.ts';
+import { makeTree } from '../../../support/files.ts';
 import { openMany } from '../../../support/load.ts';
 import { itNeeds } from '../../../support/needs.ts';
 import { run } from '../../../support/program.ts';
-import { head, PATHS, shell, site, statusesIn, textScript } from '../../../support/site.ts';
+import { head, PATHS, shell, site, siteConfig, statusesIn, textScript } from '../../../support/site.ts';
 
 const GET = head('GET /a.txt');
 const LAST = head('GET /a.txt', 'Connection: close');
@@ -14,8 +17,14 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
   const statuses = async (...pieces) => statusesIn(await exchange(server.port, ...pieces));
 
   beforeAll(async () => {
-    const files = { 'www/large.bin': Buffer.alloc(8_000_000), 'www/slow.cgi': textScript('sleep 0.2; echo slow') };
-    server = await site({ tuning: 'MaxPathDepth 8' }, files, { env });
+    const files = {
+      'www/large.bin': Buffer.alloc(8_000_000),
+      'www/slow.cgi': textScript('sleep 0.2; echo slow'),
+      'www/echo.cgi': textScript('cat'),
+      'www/reset.cgi': shell('printf "Status: 205\\n\\nstray"'),
+      'www/\u00e9.txt': 'accent',
+    };
+    server = await site({ tuning: 'MaxPathDepth 8', control: 'ExtraHeaders { "X-Name: 中" }' }, files, { env });
   });
 
   it.each([
@@ -39,6 +48,76 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     ['a TLS handshake', '\x16\x03\x01\x02\x00\x01\x00\x01\xfc\x03\x03', 400],
   ])('refuses %s', async (_, text, status) => {
     expect(await statuses(text)).toEqual([status]);
+  });
+
+  it('takes what nginx takes', async () => {
+    const extended = `${head('POST /echo.cgi', 'Transfer-Encoding: chunked')}2 ; a = b\r\nhi\r\n0\r\nSum: 1\r\n\r\n`;
+    const text = await exchange(server.port, 'GET /\xc3\xa9.txt?\xff HTTP/1.2 \nHost: a\n\n', extended, LAST);
+    expect([statusesIn(text), /accent.*\r\nhi\r\n/s.test(text)]).toEqual([[200, 200, 200], true]);
+  });
+
+  it('sends the same header bytes before and after a POST, and a 501 for a method in two packets', async () => {
+    const text = await exchange(server.port, `${GET + POST + GET}FR`, head('OB /a.txt', 'Connection: close'));
+    expect([statusesIn(text), text.match(/X-Name: \xe4\xb8\xad\r\n/g).length]).toEqual([[200, 405, 200, 501], 2]);
+  });
+
+  it('sends no content with a 205', async () => {
+    const text = await exchange(server.port, head('GET /reset.cgi') + LAST);
+    expect(text).toMatch(/^HTTP\/1.1 205 .*?Content-Length: 0\r\n.*?\r\n\r\nHTTP\/1.1 200 /s);
+    expect(text).not.toContain('stray');
+  });
+
+  it('asks for a body that a script wants', async () => {
+    const socket = await open(server.port);
+    socket.write(head('POST /echo.cgi', 'Content-Length: 2', 'Expect: 100-continue', 'Connection: close'));
+    expect(String((await once(socket, 'data'))[0])).toBe('HTTP/1.1 100 Continue\r\n\r\n');
+    expect(await readAll(socket.end('hi'))).toContain('\r\nhi\r\n');
+  });
+
+  it("takes what old devices send under LenientRequests, within each host's guards", async () => {
+    const guarded = 'Virtual { Host inner Control { Alias / Location @ROOT@/inner Access { Deny 0.0.0.0/0 } } }';
+    const files = { 'inner/a.txt': 'secret', 'www/echo.cgi': textScript('echo $SERVER_PROTOCOL; cat') };
+    const { port } = await site({ tuning: 'LenientRequests On', server: guarded }, files, { env });
+    const ask = (...fields) =>
+      exchange(port, `GET /a.txt HTTP/1.1\r\n${[...fields, 'Connection: close'].join('\r\n')}\r\n\r\n`);
+    expect(await exchange(port, 'GET /a.txt\r\n')).toBe('hello');
+    expect(await exchange(port, 'GET /echo.cgi\n')).toBe('HTTP/0.9\n');
+    for (const fields of [[], ['Host:'], ['Host: http://a/'], ['Host: a', 'Host: a'], ['Host : a', 'no colon']]) {
+      expect(await ask(...fields)).toMatch(/hello$/);
+    }
+    for (const fields of [
+      ['Host : inner'],
+      ['Host: http://inner/'],
+      ['Host: inner', 'Host: a'],
+      ['Host: a', 'Host: inner'],
+    ]) {
+      expect(await ask(...fields)).not.toContain('secret');
+    }
+    const twice = head('POST /echo.cgi', 'Content-Length: 2', 'Content-Length: 2', 'Connection: close');
+    expect(await exchange(port, `${twice}hi`)).toMatch(/200 OK.*hi/s);
+  });
+
+  itNeeds(
+    'root',
+    'unshare',
+    'ip',
+    'curl',
+  )('listens on a link-local address', async () => {
+    const root = makeTree({ 'www/a.txt': 'near' });
+    writeFileSync(
+      `${root}/config`,
+      siteConfig()
+        .replace(/Log \S+/g, 'Log /dev/null')
+        .replace('127.0.0.1  Port @PORT@', 'fe80::1%lo Port 80')
+        .replaceAll('@ROOT@', root),
+    );
+    const script = `ip link set lo up; ip address add fe80::1/64 dev lo nodad; "$@" & 
+      curl -sg --noproxy '*' --retry 20 --retry-delay 1 --retry-connrefused 'http://[fe80::1%25lo]/a.txt'; kill $!`;
+    const { stdout } = await run(['serve', `${root}/config`], {
+      env,
+      prefix: ['unshare', '--net', 'sh', '-c', script, 'sh'],
+    });
+    expect(stdout).toBe('near');
   });
 
   it('takes an absolute target, a blank line first, and a wish to upgrade', async () => {

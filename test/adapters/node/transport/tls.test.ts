@@ -1,17 +1,17 @@
-import { execFile } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect as connectHttp2 } from 'node:http2';
-import { connect } from 'node:tls';
-import { promisify } from 'node:util';
+import { connect, createServer } from 'node:net';
 import { describe, expect } from 'vitest';
 import { makeCertificate } from '../../../support/certificates.ts';
-import { open, readAll, sleep, until } from '../../../support/client.ts';
+import { exchange, open, readAll, sleep, until } from '../../../support/client.ts';
 import { makeTree } from '../../../support/files.ts';
 import { itNeeds } from '../../../support/needs.ts';
 import { run } from '../../../support/program.ts';
-import { head, inspect, PATHS, shell, site, statusesIn, textScript } from '../../../support/site.ts';
+import { secureSite as anySecureSite, TLS_PATHS } from '../../../support/secure-site.ts';
+import { head, inspect, shell, statusesIn, textScript } from '../../../support/site.ts';
 
 const it = itNeeds('curl', 'openssl');
 const LARGE = randomBytes(3_000_000);
@@ -25,40 +25,9 @@ const FILES = {
   'www/forever.cgi': textScript('echo $$; sleep 60'),
 };
 
-async function secureSite(env, { server = '', ...parts } = {}) {
-  const keys = makeTree();
-  const main = makeCertificate(keys, 'localhost');
-  const other = makeCertificate(keys, 'other.localhost');
-  const authority = makeCertificate(keys, 'authority');
-  const virtual = `Virtual { Host other.localhost Certificate ${other.certificate} CertificateKey ${other.key}
-    Control { Alias / Location @ROOT@/www } }`;
-  const pair = `Certificate ${main.certificate} CertificateKey ${main.key}`;
-  const running = await site(
-    { ...parts, server: `${pair} ${server.replace('@CA@', authority.certificate)} ${virtual}` },
-    FILES,
-    { env },
-  );
-  const curl = async (path, flags = [], host = 'localhost') => {
-    const where = [
-      '--noproxy',
-      '*',
-      '--resolve',
-      `${host}:${running.port}:127.0.0.1`,
-      `https://${host}:${running.port}${path}`,
-    ];
-    const options = { encoding: 'latin1', maxBuffer: 1e7 };
-    return (await promisify(execFile)('curl', ['-sS', '--cacert', `${keys}/${host}.pem`, ...flags, ...where], options))
-      .stdout;
-  };
-  const dial = async (options) => {
-    const socket = connect({ host: '127.0.0.1', port: running.port, rejectUnauthorized: false, ...options });
-    await once(socket, 'secureConnect');
-    return socket.on('error', () => {});
-  };
-  return Object.assign(running, { keys, curl, dial });
-}
+const secureSite = (env, parts, options) => anySecureSite(env, parts, FILES, options);
 
-describe.each(PATHS)('TLS (%s)', (_, env) => {
+describe.each(TLS_PATHS)('TLS (%s)', (_, env) => {
   it('serves files and scripts over HTTP/1.1 and HTTP/2, with a certificate for each host', async () => {
     const server = await secureSite(env);
     const sum = `${LARGE.length} ${createHash('sha1').update(LARGE).digest('hex')} -\n`;
@@ -138,6 +107,104 @@ describe.each(PATHS)('TLS (%s)', (_, env) => {
         server.dial({ minVersion: 'TLSv1', maxVersion: 'TLSv1.1', ciphers: 'DEFAULT@SECLEVEL=0' }),
       ).rejects.toThrow();
     }
+  });
+
+  it('presents the certificate of the name, whatever the types of the keys', async () => {
+    for (const keyTypes of [
+      ['ec', 'rsa'],
+      ['rsa', 'ec'],
+    ]) {
+      const server = await secureSite(env, { keyTypes });
+      for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
+        for (const servername of ['localhost', 'other.localhost']) {
+          const socket = await server.dial({ servername, maxVersion });
+          expect(socket.getPeerCertificate().subject.CN).toBe(servername);
+          socket.destroy();
+        }
+      }
+    }
+  });
+
+  it('resumes a session in any process and after a reload, with its name and its client', async () => {
+    const parts = { top: 'NumProcesses 2', server: 'ClientAuthorities @CA@ VerifyClient require' };
+    const server = await secureSite(env, parts);
+    const { certificate, key } = makeCertificate(server.keys, 'known', { issuer: 'authority' });
+    for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
+      const options = { servername: 'other.localhost', maxVersion };
+      const first = await server.dial({ ...options, cert: readFileSync(certificate), key: readFileSync(key) });
+      const session = maxVersion === 'TLSv1.2' ? first.getSession() : (await once(first.resume(), 'session'))[0];
+      first.destroy();
+      server.child.kill('SIGHUP');
+      await server.logged(/reloaded/);
+      const sockets = await Promise.all(Array.from({ length: 12 }, () => server.dial({ ...options, session })));
+      expect(sockets.map((socket) => socket.isSessionReused())).not.toContain(false);
+      for (const socket of sockets) socket.write(head('GET /env.cgi', 'Connection: close'));
+      for (const text of await Promise.all(sockets.map(readAll))) {
+        expect(text.split('\n')).toEqual(
+          expect.arrayContaining(['SSL_TLS_SNI=other.localhost', 'SSL_CLIENT_S_DN=CN=known']),
+        );
+      }
+    }
+  });
+
+  itNeeds('openssl', 'faketime')('changes its ticket keys twice a day', async () => {
+    const clock = `${makeTree({ clock: '2030-01-01 11:59:50' })}/clock`;
+    const library = execFileSync('faketime', ['now', 'printenv', 'LD_PRELOAD'], { encoding: 'utf8' }).trim();
+    const faked = {
+      LD_PRELOAD: library,
+      FAKETIME_TIMESTAMP_FILE: clock,
+      FAKETIME_NO_CACHE: '1',
+      DONT_FAKE_MONOTONIC: '1',
+    };
+    const server = await secureSite({ ...env, ...faked, TZ: 'UTC' });
+    const session = (await server.dial({ maxVersion: 'TLSv1.2' })).getSession();
+    const resumes = async () => (await server.dial({ maxVersion: 'TLSv1.2', session })).isSessionReused();
+    expect(await resumes()).toBe(true);
+    writeFileSync(clock, '2030-01-01 12:00:10');
+    expect(await resumes()).toBe(false);
+  });
+
+  it('tells a client that sends plain HTTP so, and takes a hello that comes a few bytes at a time', async () => {
+    const server = await secureSite(env);
+    expect(await exchange(server.port, head('GET /'))).toMatch(/^HTTP\/1.1 400 .*plain HTTP/s);
+    expect(await exchange(server.port, '\x16\x03\x01\x00\x05\x01\x00\x00\x01x')).toBe('');
+    const relay = createServer(async (near) => {
+      const far = connect({ host: '127.0.0.1', port: server.port, noDelay: true }).on('error', () => {});
+      const [hello] = await once(
+        near.on('error', () => {}),
+        'data',
+      );
+      for (let at = 5; at < hello.length; at += 20) {
+        const part = hello.subarray(at, at + 20);
+        far.write(Buffer.of(22, 3, 1));
+        await sleep(1);
+        far.write(Buffer.concat([Buffer.of(0, part.length), part]));
+      }
+      near.pipe(far).pipe(near);
+    });
+    await once(relay.listen(0, '127.0.0.1'), 'listening');
+    const socket = await server.dial({ port: relay.address().port, servername: 'other.localhost' });
+    expect(socket.getPeerCertificate().subject.CN).toBe('other.localhost');
+    socket.destroy();
+    relay.close();
+  });
+
+  it('serves openssl s_client, through a second hello and a key update', async () => {
+    const server = await secureSite(env);
+    const words = ['s_client', '-connect', `127.0.0.1:${server.port}`, '-alpn', 'http/1.1', '-crlf'];
+    const client = spawn('openssl', [...words, '-groups', 'brainpoolP256r1:ffdhe8192:X25519']);
+    let text = '';
+    for (const stream of [client.stdout, client.stderr])
+      stream.on('data', (bytes) => {
+        text += bytes;
+      });
+    await until(() => text.includes('ALPN protocol: http/1.1'));
+    client.stdin.write('K\n');
+    await until(() => text.includes('KEYUPDATE'));
+    client.stdin.write('GET /a.txt HTTP/1.0\nHost: localhost\n\n');
+    await once(client, 'close');
+    expect(text).toMatch(/200 OK.*hello/s);
+    expect(text).not.toMatch(/unexpected eof/);
   });
 
   it('pipelines, limits TLS connections, and drops a handshake that stalls', async () => {
