@@ -7,6 +7,17 @@ import { promisify } from 'node:util';
 import { FILE_COUNT } from './site.mjs';
 
 const LOAD_CORE = '1';
+const CIPHER = 'TLS_AES_128_GCM_SHA256';
+const CLIENT_TLS = `openssl_conf = start
+[start]
+ssl_conf = ssl
+[ssl]
+system_default = only
+[only]
+MinProtocol = TLSv1.3
+Ciphersuites = ${CIPHER}
+Groups = X25519
+`;
 const BROWSER = {
   'User-Agent': 'Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/131.0.0.0 Safari/537.36',
   Accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,image/avif,image/webp,image/apng,*/*;q=0.8',
@@ -81,22 +92,46 @@ export async function prepareLoad(server, root, load) {
   return headers;
 }
 
-/** One round of wrk. It fails on any error status or socket error, and on replies of the wrong size. */
-export async function measure(server, root, load, headers, seconds) {
+async function runOnLoadCore(root, words) {
+  // The clients offer one cipher and one group, so that no server wins by a cheaper choice.
+  const env = { ...process.env, OPENSSL_CONF: `${root}/client.cnf` };
+  writeFileSync(env.OPENSSL_CONF, CLIENT_TLS);
+  return (await promisify(execFile)('taskset', ['-c', LOAD_CORE, ...words], { env })).stdout;
+}
+
+const headerFlags = (headers) => Object.entries(headers).flatMap(([name, value]) => ['-H', `${name}: ${value}`]);
+
+async function runWrk(url, root, load, headers, seconds) {
   const script = `${root}/${load.random ? 'random' : 'same'}.lua`;
   writeFileSync(script, `${REPORT}\n${load.random ? AT_RANDOM : ''}`);
-  const fields = Object.entries(headers).flatMap(([name, value]) => ['-H', `${name}: ${value}`]);
-  const flags = ['-t1', `-c${load.connections ?? 64}`, `-d${seconds}s`, '--timeout', '10s', '-s', script, ...fields];
+  const flags = ['-t1', `-c${load.connections ?? 64}`, `-d${seconds}s`, '--timeout', '10s', '-s', script];
+  return JSON.parse(/RESULT (.*)/.exec(await runOnLoadCore(root, ['wrk', ...flags, ...headerFlags(headers), url]))[1]);
+}
+
+/** `load.h2load` has the flags that shape the load. h2load never resumes a TLS session. */
+async function runH2load(url, root, load, { Connection, ...headers }, seconds) {
+  const length = load.requests ? `-n${load.requests * seconds}` : `-D${seconds}`;
+  const flags = [...load.h2load, length, `--tls13-ciphers=${CIPHER}`, '--groups=X25519', ...headerFlags(headers)];
+  const report = await runOnLoadCore(root, ['h2load', ...flags, url]);
+  const numbers = (pattern) => pattern.exec(report).slice(1).map(Number);
+  const [requests, failed, errored] = numbers(/(\d+) succeeded, (\d+) failed, (\d+) errored/);
+  const [[rate], [bytes]] = [numbers(/([\d.]+) req\/s/), numbers(/\((\d+)\) data/)];
+  if (!report.includes(`Cipher: ${CIPHER}`)) throw new Error(`another cipher than ${CIPHER} was chosen`);
+  return { requests, bytes, microseconds: (requests / rate) * 1e6, p99: Number.NaN, errors: failed + errored };
+}
+
+/** One round of load. It fails on any error status or socket error, and on replies of the wrong size. */
+export async function measure(server, root, load, headers, seconds) {
   const before = cpuMicroseconds(server.pid);
-  const { stdout } = await promisify(execFile)('taskset', [
-    '-c',
-    LOAD_CORE,
-    'wrk',
-    ...flags,
+  const run = load.h2load ? runH2load : runWrk;
+  const { requests, bytes, microseconds, p99, errors } = await run(
     server.origin + load.path,
-  ]);
+    root,
+    load,
+    headers,
+    seconds,
+  );
   const cpu = cpuMicroseconds(server.pid) - before;
-  const { requests, bytes, microseconds, p99, errors } = JSON.parse(/RESULT (.*)/.exec(stdout)[1]);
   const size = bytes / requests;
   if (errors > 0 || !(size >= load.bytes && size < load.bytes * 1.25 + 600)) {
     throw new Error(`${server.name} on "${load.name}": ${errors} errors, ${Math.round(size)} bytes a reply`);

@@ -7,16 +7,21 @@ import { measureScale } from './scale.mjs';
 import { startServer } from './servers.mjs';
 import { makeSite } from './site.mjs';
 
-// npm run bench -- [--rounds N] [--seconds N] [small log many 304 close 100k 20m tls cgi hosts aliases thttpd scale]
+// npm run bench -- [--rounds N] [--seconds N] [--peers a,b] [KEY...]. The keys are in loads.mjs, and `scale`.
 
-const WARM_UP_SECONDS = 5;
+const WARM_UP_SECONDS = 3;
 
 const { values, positionals } = parseArgs({
-  options: { rounds: { type: 'string', default: '15' }, seconds: { type: 'string', default: '1' } },
+  options: {
+    rounds: { type: 'string', default: '15' },
+    seconds: { type: 'string', default: '1' },
+    peers: { type: 'string' },
+  },
   allowPositionals: true,
 });
 const plan = { rounds: Number(values.rounds), seconds: Number(values.seconds) };
 const isChosen = (key) => positionals.length === 0 || positionals.includes(key);
+const isChosenPeer = (peer) => values.peers?.split(',').includes(peer.label ?? peer) ?? true;
 const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
 
 /** The median, and the middle half of the rounds. */
@@ -28,7 +33,7 @@ function describeRatios(ratios) {
 
 /** Rounds are interleaved, so that a slow spell of the machine falls on every server alike. */
 async function compare(root, load) {
-  const entrants = [load.subject ?? 'anyhttpd', ...load.peers].map((peer) =>
+  const entrants = [load.subject ?? 'anyhttpd', ...load.peers.filter(isChosenPeer)].map((peer) =>
     typeof peer === 'string' ? { name: peer, label: peer, options: load.options } : { ...peer },
   );
   try {
@@ -57,7 +62,7 @@ async function compare(root, load) {
       label,
       figure('rate', 0),
       figure('cpu', 1),
-      figure('p99', 2),
+      load.h2load ? '' : figure('p99', 2),
       figure('megabytes', 0),
       isOurs ? '' : describeRatios(ratios),
     );

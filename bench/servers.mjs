@@ -22,9 +22,9 @@ function repeat(count, make) {
 
 /** The command line of each server. None logs unless `log` is set, and then each writes the combined format. */
 const COMMANDS = {
-  anyhttpd({ root, port, log, tls, hosts = 0, aliases = 0, control = '', tuning = '' }) {
+  anyhttpd({ root, port, log, tls, processes = 1, hosts = 0, aliases = 0, control = '', tuning = '' }) {
     const home = `Control { Alias / Location ${root}/www }`;
-    const config = `AllowRoot On  ErrorLog ${root}/error.log  Tuning { ${tuning} }
+    const config = `AllowRoot On  ErrorLog ${root}/error.log  Tuning { NumProcesses ${processes} ${tuning} }
       ${log ? `Log ${root}/anyhttpd.log  LogTemplate "${COMBINED}"` : ''}
       Control { BuiltinTypes On  Specials { CGI { .cgi } }  IndexNames { index.html }  ${control} }
       Server { Address 127.0.0.1  Port ${port}  ${tls ? `Certificate ${root}/cert.pem CertificateKey ${root}/key.pem` : ''}
@@ -49,7 +49,7 @@ const COMMANDS = {
         open_file_cache max=6000 inactive=60s; open_file_cache_valid 60s;
         access_log ${log ? `${root}/nginx.log combined buffer=64k flush=1s` : 'off'};
         ssl_protocols TLSv1.2 TLSv1.3; ssl_certificate ${root}/cert.pem; ssl_certificate_key ${root}/key.pem;
-        server { listen 127.0.0.1:${port} backlog=1024 ${tls ? 'ssl' : ''}; root ${root}/www; }
+        server { listen 127.0.0.1:${port} backlog=1024 ${tls ? 'ssl http2' : ''}; root ${root}/www; }
       }`;
     return ['nginx', '-e', `${root}/error.log`, '-c', saved(`${root}/nginx-${port}.conf`, config)];
   },
@@ -65,6 +65,16 @@ const COMMANDS = {
       mimetype.assign = (".html" => "text/html", "" => "application/octet-stream")
       cgi.assign = (".cgi" => "")\n`;
     return ['lighttpd', '-D', '-f', saved(`${root}/lighttpd-${port}.conf`, config)];
+  },
+  h2o({ root, port, tls }) {
+    const ssl = `, ssl: { certificate-file: ${root}/cert.pem, key-file: ${root}/key.pem, ocsp-update-interval: 0 }`;
+    const config = [
+      'num-threads: 1',
+      'max-connections: 11000',
+      `listen: { host: 127.0.0.1, port: ${port}${tls ? ssl : ''} }`,
+      `hosts: { default: { paths: { /: { file.dir: ${root}/www } } } }`,
+    ];
+    return ['h2o', '-c', saved(`${root}/h2o-${port}.conf`, config.join('\n'))];
   },
   sirv: ({ root, port }) => [
     process.execPath,
@@ -101,13 +111,15 @@ export async function startServer(name, root, options = {}) {
   const port = await freePort();
   const command = COMMANDS[name]({ root, port, ...options });
   const began = performance.now();
-  const child = spawn('taskset', ['-c', SERVER_CORE, ...command], { stdio: 'ignore' });
+  const cores = options.cores ?? SERVER_CORE;
+  const env = options.portable ? { ...process.env, ANYHTTPD_PORTABLE: '1' } : process.env;
+  const child = spawn('taskset', ['-c', cores, ...command], { stdio: 'ignore', env });
   const exited = once(child, 'exit');
   while (!(await connectTo(port).catch(() => undefined))?.destroy()) {
     if (child.exitCode !== null) throw new Error(`${name} did not start: ${command.join(' ')}`);
     await sleep(5);
   }
   const origin = `${options.tls ? 'https' : 'http'}://127.0.0.1:${port}`;
-  const stop = () => child.kill(name === 'nginx' ? 'SIGTERM' : 'SIGINT') && exited;
+  const stop = () => child.kill(['nginx', 'h2o'].includes(name) ? 'SIGTERM' : 'SIGINT') && exited;
   return { name, port, origin, pid: child.pid, startMilliseconds: performance.now() - began, stop };
 }

@@ -23,6 +23,7 @@ export function makeSite() {
   };
   add('1k.html', 1024);
   add('100k.bin', 100 * 1024);
+  add('1m.bin', 1024 * 1024);
   add('20m.bin', 20 * 1024 * 1024);
   for (let index = 0; index < FILE_COUNT; index += 1) add(`many/${index}.html`, 1024 + ((index * 7919) % 5121));
   execFileSync('gcc', ['-O2', '-x', 'c', '-o', `${root}/www/hello.cgi`, '-'], { input: SCRIPT });

@@ -1,15 +1,4 @@
-import type { Settings } from '../../../core/config/model.ts';
-import { httpDate } from '../../../core/response/conditions.ts';
 import type { Header } from '../../../core/response/reply.ts';
-
-/** The headers that end every HTTP/1 head. */
-export function connectionHeaders(keepAlive: boolean, { keepAliveTimeout }: Settings, time: number): Header[] {
-  const headers: Header[] = [
-    ['Date', httpDate(time)],
-    ['Connection', keepAlive ? 'keep-alive' : 'close'],
-  ];
-  return keepAlive && keepAliveTimeout > 0 ? [...headers, ['Keep-Alive', `timeout=${keepAliveTimeout}`]] : headers;
-}
 
 export function contentLengthOf(headers: Header[]): number | undefined {
   const header = headers.find(([name]) => name === 'Content-Length');

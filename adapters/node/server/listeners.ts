@@ -17,8 +17,6 @@ import { admitClient, isTrustedProxy, type Setup, setUpConnection } from './conn
 import { adoptTicketSecret, TICKET_SECRET } from './ticket-keys.ts';
 import { TlsServer } from './tls-server.ts';
 
-export { mostConnections };
-
 const ACCEPTS_A_TURN = 64;
 
 export function serverSettingsOf(config: Config): ServerSettings[] {

@@ -20,7 +20,7 @@ import {
 } from '../../../support/http2.ts';
 import { itNeeds } from '../../../support/needs.ts';
 import { secureSite } from '../../../support/secure-site.ts';
-import { inspect, PATHS, textScript } from '../../../support/site.ts';
+import { inspect, PATHS, shell, textScript } from '../../../support/site.ts';
 
 const CHROMIUM = process.env.CHROMIUM ?? '/usr/bin/chromium';
 const it = itNeeds('openssl', 'curl', '/proc/self');
@@ -30,7 +30,7 @@ const FILES = {
   'www/large.bin': LARGE,
   'www/small.bin': Buffer.alloc(30_000),
   'www/env.cgi': textScript('env'),
-  'www/count.cgi': textScript('wc -c'),
+  'www/count.cgi': shell('printf "A: b\\n\\n%s" $(wc -c)'),
   'www/deaf.cgi': textScript('sleep 5'),
 };
 const WIDE_OPEN = Buffer.concat([settings([4, 2 ** 30]), frame('WINDOW_UPDATE', 0, 0, uint32(2 ** 30))]);

@@ -58,7 +58,7 @@ describe.each(TLS_PATHS)('TLS (%s)', (_, env) => {
     server.child.kill('SIGHUP');
     await server.logged(/reloaded/);
     expect(await server.curl('/a.txt')).toBe('hello');
-    copyFileSync(`${server.keys}/authority.key`, `${server.keys}/localhost.key`);
+    copyFileSync(`${server.keys}/other.localhost.key`, `${server.keys}/localhost.key`);
     server.child.kill('SIGHUP');
     await server.logged(/cannot use the certificate .*localhost.pem.*mismatch/);
     expect(await server.curl('/a.txt')).toBe('hello');
@@ -126,7 +126,7 @@ describe.each(TLS_PATHS)('TLS (%s)', (_, env) => {
   });
 
   it('resumes a session in any process and after a reload, with its name and its client', async () => {
-    const parts = { top: 'NumProcesses 2', server: 'ClientAuthorities @CA@ VerifyClient require' };
+    const parts = { tuning: 'NumProcesses 2', server: 'ClientAuthorities @CA@ VerifyClient require' };
     const server = await secureSite(env, parts);
     const { certificate, key } = makeCertificate(server.keys, 'known', { issuer: 'authority' });
     for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
