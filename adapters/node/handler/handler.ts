@@ -21,6 +21,7 @@ import type { Upstreams } from '../upstreams/upstreams.ts';
 import { answerChallenge } from './acme-challenge.ts';
 import { EventStreams } from './event-streams.ts';
 import { inMemory, type Prepared, prepare, refusalFor, refuse } from './prepare.ts';
+import { Releases } from './releases.ts';
 import type { Resolver } from './resolver.ts';
 import { sendBody, sendBytes } from './send-body.ts';
 
@@ -35,7 +36,9 @@ export interface Provisions {
   statistics(): Promise<Statistics>;
 }
 
-function usesUpstreams(config: Config): boolean {
+/** A reload inside a chroot, or a release, can bring upstreams that the config does not name. */
+function mayUseUpstreams(config: Config): boolean {
+  if (config.rootDirectory || config.servers.some((server) => server.releases)) return true;
   return mountsOf(config).some(
     ({ proxies, siteRulesOrigins, handlers, typeHandlers }) =>
       proxies?.length ||
@@ -56,6 +59,7 @@ export class Handler {
   /** By status code. */
   readonly statuses = new Float64Array(600);
   readonly eventStreams = new EventStreams();
+  readonly releases = new Releases();
   readonly #provisions: Provisions;
   readonly #logs: Logs;
   #entriesHeld = 0;
@@ -71,9 +75,9 @@ export class Handler {
     return this.#logs.trace !== undefined;
   }
 
-  /** Loads what `config` needs and a chroot would hide, also from a later reload. Without it, that loads on first use. */
+  /** Loads what `config` needs before a chroot hides it. Without it, that loads on first use. */
   async provideFor(config: Config): Promise<void> {
-    if (config.rootDirectory || usesUpstreams(config)) (await this.#loadUpstreams()).prepare(config);
+    if (mayUseUpstreams(config)) (await this.#loadUpstreams()).prepare(config);
   }
 
   /** Closes the idle connections to upstreams. */
@@ -88,7 +92,7 @@ export class Handler {
   prepare(visit: Visit, time: number): Prepared | Promise<Prepared> {
     const { certificates } = this.#provisions;
     const challenge = certificates?.challenges.size ? answerChallenge(certificates, visit) : undefined;
-    return challenge ?? prepare(this.resolver, visit, time);
+    return challenge ?? this.releases.prepare(this.resolver, visit) ?? prepare(this.resolver, visit, time);
   }
 
   /** For a reply that a protocol has written itself, in one piece. */

@@ -1,7 +1,6 @@
 import { lookup } from 'node:dns';
 import type { LookupFunction } from 'node:net';
 import type { SecureContext } from 'node:tls';
-import { mountsOf } from '../../../core/config/canonical.ts';
 import type { Config } from '../../../core/config/model.ts';
 import type { Sender } from '../../../core/limits/throttles.ts';
 import type { FastCgiAction, ProxyAction } from '../../../core/routing/action.ts';
@@ -42,11 +41,11 @@ export class Upstreams {
   prepare(config: Config): void {
     if (!config.rootDirectory) return;
     this.#jailedLookup ??= lookupForJail();
-    const names = mountsOf(config).flatMap(({ proxies = [], siteRulesOrigins = [] }) => [
-      ...proxies,
-      ...siteRulesOrigins,
-    ]);
-    if (names.some((name) => name.startsWith('https:'))) this.#network.secureContext();
+    // Only a Node that is built or told to use the system's certificates reads them from disk.
+    const flags = `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`;
+    const readsDisk =
+      Reflect.get(process.config.variables, 'node_shared_openssl') || /-use-(openssl|system)-ca/.test(flags);
+    if (readsDisk) this.#network.secureContext();
   }
 
   /** Settles when the reply's body is out. */
