@@ -58,8 +58,9 @@ export class Inquiry {
 
   resolve(path: string): Soon<string | undefined> {
     const entry = this.#cache.entries.findOrAdd(this.pinned(path));
+    const earlier = entry.real;
     const waiting = this.#cache.facts.resolve(entry);
-    return waiting ? waiting.then(() => this.#follow(entry)) : this.#follow(entry);
+    return waiting ? waiting.then(() => this.#follow(entry, earlier)) : this.#follow(entry, earlier);
   }
 
   secretsAmong(secrets: SecretFiles, among: FileInfo[]): Soon<FileInfo[]> {
@@ -86,8 +87,10 @@ export class Inquiry {
     return waiting instanceof Promise ? waiting.then(names) : names();
   }
 
-  #follow(entry: Entry): Soon<string | undefined> {
+  #follow(entry: Entry, earlier: string | undefined): Soon<string | undefined> {
     const { real } = entry;
+    // A link can be read just before it is switched, and its target looked for just after that is deleted.
+    if (real === undefined && earlier !== undefined && earlier !== entry.path) throw new FileChanged(entry.path);
     if (!this.#link && real !== undefined && real !== entry.path && entry.info?.kind !== 'file') {
       this.#link = entry;
       this.#target = real;
