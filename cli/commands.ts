@@ -40,5 +40,8 @@ export const COMMANDS: Record<string, Subcommand> = {
   },
   passwd: { summary: 'edit a password file', load: () => import('./commands/passwd.ts') },
   sync: { summary: 'upload what a config serves to a bucket', load: () => import('./commands/sync.ts') },
+  publish: { summary: 'upload a site as a release, and switch to it', load: () => import('./commands/publish.ts') },
+  releases: { summary: 'list the releases in a bucket', load: () => import('./commands/releases.ts') },
+  rollback: { summary: 'switch back to an earlier release', load: () => import('./commands/rollback.ts') },
   build: { summary: 'write a Worker or a Lambda for a config', load: () => import('./commands/build.ts') },
 };

@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import { commandLine } from './command-line.ts';
 import { COMMANDS } from './commands.ts';
 import { isFolder } from './dev/is-folder.ts';
+import { checkNodeVersion } from './node-version.ts';
 
 // Without a listener, this signal would open Node's debugger.
 if (process.platform !== 'win32') process.on('SIGUSR1', () => {});
@@ -16,6 +17,7 @@ const LINK_NAMES = new Map([
 ]);
 
 async function main(): Promise<void> {
+  checkNodeVersion(process.versions.node);
   if (process.argv[2]?.startsWith('--role=')) return (await import('./daemon.ts')).runAsChild();
   const linked = LINK_NAMES.get(basename(process.argv[1] ?? ''));
   const words = [...(linked ? [linked] : []), ...commandLine()];

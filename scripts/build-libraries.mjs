@@ -16,7 +16,7 @@ const LIBRARIES = [
 
 /** The bundled CommonJS libraries call require for Node's own modules. */
 export const REQUIRE_BANNER = {
-  js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);",
+  js: "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);",
 };
 
 /** Points imports of the large libraries at their files, which lie beside every chunk. */

@@ -11,7 +11,7 @@ import { type DevFlags, devCommand, meansPort, readSite } from '../dev/parser.ts
 import { fallbackOf } from '../dev/site-config.ts';
 
 function commandList(): string {
-  const lines = Object.entries(COMMANDS).map(([name, { summary }]) => `  ${name.padEnd(9)}${summary}`);
+  const lines = Object.entries(COMMANDS).map(([name, { summary }]) => `  ${name.padEnd(10)}${summary}`);
   return `\nCommands, each with a --help of its own:\n${lines.join('\n')}`;
 }
 
