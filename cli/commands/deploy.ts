@@ -2,14 +2,13 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Argument, InvalidArgumentError } from 'commander';
 import type { Target } from '../build/folder.ts';
-import { parseOrigin } from '../build/origin.ts';
 import { withServerFlags } from '../build/servers.ts';
 import { command } from '../command.ts';
 import type { DeployFlags, Deployment } from '../deploy/deployment.ts';
 import { defaultName, parseName } from '../deploy/names.ts';
 import { SITE_ARGUMENT, withSiteFlags } from '../releases/site.ts';
 import { wholeNumber } from '../sync/shared-flags.ts';
-import { parseCertificate, parseDomain } from './build.ts';
+import { withPlatformFlags } from './build.ts';
 
 function parseUrl(text: string): string {
   if (!/^https?:\/\//.test(text) || !URL.canParse(text)) throw new InvalidArgumentError('Give an http or https URL.');
@@ -52,11 +51,8 @@ export async function run(words: string[]): Promise<void> {
     .option('-p, --port <port>', 'for --local (default: 8787)', wholeNumber(0, 65_535))
     .option('--force', 'run the tool even if nothing has changed, and override the safety checks')
     .option('--endpoint <url>', 'of the bucket, if not the usual one', parseUrl)
-    .option('--origin <url>', 'a daemon with the same config, which runs the scripts', parseOrigin)
-    .option('--region <region>', 'for lambda (default: that of the environment or the profile)')
-    .option('--buffered', 'for a Lambda that cannot stream: larger files are redirected to S3')
-    .option('--cloudfront', 'put CloudFront in front of the Lambda')
-    .option('--domain <name>', 'your own name for that CloudFront', parseDomain)
-    .option('--certificate <arn>', 'the ACM certificate for that name', parseCertificate);
-  await withSiteFlags(withServerFlags(parser)).action(deploy).parseAsync(words, { from: 'user' });
+    .option('--region <region>', 'for lambda (default: that of the environment or the profile)');
+  await withSiteFlags(withServerFlags(withPlatformFlags(parser)))
+    .action(deploy)
+    .parseAsync(words, { from: 'user' });
 }
