@@ -1,5 +1,5 @@
 import { utimesSync, writeFileSync } from 'node:fs';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { prepare } from '../../../../adapters/node/handler/prepare.ts';
 import { recall, remember } from '../../../../adapters/node/handler/remembered.ts';
 import { Resolver } from '../../../../adapters/node/handler/resolver.ts';
@@ -8,6 +8,9 @@ import { planOf } from '../../../../core/routing/plan.ts';
 import { Visit } from '../../../../core/routing/visit.ts';
 import { basic, requestOf, siteOf } from '../../../core/routing/router.ts';
 import { makeTree } from '../../../support/files.ts';
+
+// Its thread's source exists only in the built program, and no password here is hashed.
+vi.mock('../../../../adapters/node/passwords/verifier.ts', () => ({ Verifier: class {} }));
 
 const TEXT = 'words '.repeat(100);
 const FILES = { 'www/a.txt': TEXT, 'www/sub/index.txt': TEXT, 'www/large.txt': TEXT.repeat(100), users: 'ann:pw\n' };
