@@ -32,7 +32,6 @@ itNeeds('root', 'curl', 'start-stop-daemon')(
     const swaps = {
       ...(await freePorts(80, 8081)),
       'User www-data': 'Listen 127.0.0.1 User www-data',
-      '0\\.0\\.0\\.0': '127.0.0.1',
     };
     await follow('docs/guides/replace-a-server.md', root, { swaps });
     expect(readFileSync(join(root, 'original.log'), 'utf8')).toBe('stop\nstart\n');
