@@ -1,6 +1,7 @@
 import { mountsOf } from '../../core/config/canonical.ts';
 import { keywordOf } from '../../core/config/keywords.ts';
-import type { Config, Mount, Server } from '../../core/config/model.ts';
+import type { Config, Handler, Mount, Server } from '../../core/config/model.ts';
+import { memoByIdentity } from '../../core/text/memo.ts';
 import { isAbsolute } from '../../core/text/paths.ts';
 import type { Warning } from './warning.ts';
 
@@ -52,8 +53,24 @@ function idleSettings(mounts: Mount[]): Warning[] {
   });
 }
 
+const usesFastCgi = memoByIdentity((handlers: Record<string, Handler>) =>
+  Object.values(handlers).some((handler) => 'fastcgi' in handler),
+);
+
+function withoutFastCgiRoot({ handlers = {}, fastCgiRoot, locations, sources }: Mount): Warning[] {
+  if (fastCgiRoot || !locations || !usesFastCgi(handlers)) return [];
+  const message =
+    'a FastCGI application gets paths as seen inside the RootDirectory; set FastCGIRoot to the Location as it sees it';
+  return [{ source: sources?.handlers, message }];
+}
+
 export function adviceOn(config: Config): Warning[] {
   const mounts = mountsOf(config);
   const onIpv6 = mountsOf({ ...config, servers: config.servers.filter(takesIpv6) });
-  return [...onIpv6.flatMap(openToIpv6), ...mounts.flatMap(withoutTypes), ...idleSettings(mounts)];
+  return [
+    ...onIpv6.flatMap(openToIpv6),
+    ...mounts.flatMap(withoutTypes),
+    ...idleSettings(mounts),
+    ...(config.rootDirectory ? mounts.flatMap(withoutFastCgiRoot) : []),
+  ];
 }

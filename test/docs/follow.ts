@@ -64,7 +64,7 @@ function startCommand(command, cwd, env) {
 
 /**
  * `root` stands for the reader's machine: /etc, /srv, /var and /usr/local lie in it, and it is the working directory.
- * `swaps` replaces other text, such as ports. `before` may prepare for a command. A new server replaces the last one.
+ * `swaps` replaces other text, such as ports. `before` may prepare for a command.
  */
 export async function follow(page, root, { swaps = {}, env = {}, before = () => {}, stays = STAYS } = {}) {
   const here = (text) =>
@@ -75,7 +75,6 @@ export async function follow(page, root, { swaps = {}, env = {}, before = () => 
   addFiles(root, { 'usr/local/bin/anyhttpd': { link: BIN } });
   const PATH = [join(root, 'usr/local/bin'), dirname(process.execPath), process.env.PATH].join(':');
   const steps = stepsOf(page);
-  let server;
   for (const { file, text, command, lines } of steps) {
     if (file) {
       addFiles(root, { [file]: here(text) });
@@ -84,14 +83,12 @@ export async function follow(page, root, { swaps = {}, env = {}, before = () => 
     await before(command);
     const wanted = lines.map(here);
     const isServer = stays.test(command);
-    if (isServer) await server?.stop();
-    const running = startCommand(here(command), root, { ...process.env, NO_COLOR: '1', PATH, ...env });
+    const running = startCommand(here(command), root, { ...process.env, ...env, NO_COLOR: '1', PATH });
     const isReady = () => running.code !== undefined || (isServer && !missingLine(running.output, wanted));
-    await until(isReady, 60_000).catch(() => {});
+    await until(isReady, 30_000).catch(() => {});
     const transcript = `$ ${command}\n${running.output}`;
     expect(missingLine(running.output, wanted), transcript).toBeUndefined();
-    if (isServer) server = running;
-    else if (!wanted.some((line) => /error|anyhttpd: /.test(line))) expect(running.code, transcript).toBe(0);
+    if (!isServer && !wanted.some((line) => /error|anyhttpd: /.test(line))) expect(running.code, transcript).toBe(0);
   }
   return steps.filter(({ command }) => command).length;
 }

@@ -2,8 +2,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { freePort } from '../support/client.ts';
-import { makeTree } from '../support/files.ts';
+import { addFiles, makeTree } from '../support/files.ts';
 import { itNeeds } from '../support/needs.ts';
+import { PEBBLE, startPebble } from '../support/pebble.ts';
 import { textScript } from '../support/site.ts';
 import { follow } from './follow.ts';
 
@@ -38,6 +39,30 @@ itNeeds('root', 'curl', 'start-stop-daemon')(
     expect(readFileSync(join(root, 'var/log/boa/access_log'), 'utf8')).toMatch(
       /^[^\n]*"HEAD \/ HTTP\/1.1" 200[^\n]*\n$/,
     );
+  },
+  SLOW,
+);
+
+itNeeds('root', 'curl', ...PEBBLE)(
+  'puts a site and its application on a server, with a certificate',
+  async () => {
+    const { httpPort, tlsPort, directory, env, root: issuer } = await startPebble();
+    const root = makeTree({ 'issuer.pem': issuer });
+    const routes = [`an.example:80:127.0.0.1:${httpPort}`, `an.example:443:127.0.0.1:${tlsPort}`];
+    const curlrc = [
+      `cacert = "${root}/issuer.pem"`,
+      'noproxy = "*"',
+      ...routes.map((route) => `connect-to = "${route}"`),
+    ];
+    addFiles(root, { '.curlrc': curlrc.join('\n') });
+    const swaps = {
+      ...(await freePorts(3000)),
+      'Address ::\n  Port 80': `Address 127.0.0.1 Port ${httpPort}`,
+      'Address ::\n  Port 443': `Address 127.0.0.1 Port ${tlsPort}`,
+      Email: `Directory ${directory} Storage ${root}/acme Email`,
+    };
+    const options = { swaps, env: { ...env, CURL_HOME: root }, stays: /^(node|anyhttpd serve) / };
+    expect(await follow('docs/guides/small-server.md', root, options)).toBeGreaterThan(5);
   },
   SLOW,
 );

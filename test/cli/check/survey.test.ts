@@ -26,6 +26,7 @@ it.each([
   ['', '', 'Proxy unix:@/none.sock', /there is no socket @\/none.sock/],
   ['', '', 'Location @/www FastCGI { unix:@/none.sock { .php } }', /there is no socket @\/none.sock/],
   ['RootDirectory @/jail', '', 'Proxy unix:@/app.sock', /@\/app.sock lies outside the RootDirectory/],
+  ['RootDirectory @', '', 'Location /www FastCGI { localhost:9000 { .php } }', /set FastCGIRoot/],
   ['', '', 'Location @/www BuiltinTypes On FrontController /a.php', /@\/www has no FrontController \/a.php/],
   ['', '', 'Location @/www BuiltinTypes On PassGzip On', /PassGzip has no effect without Gunzip/],
   ['', '', 'Location @/rules BuiltinTypes On SiteRules netlify', /^@\/rules\/_redirects:2: .*is skipped/],
