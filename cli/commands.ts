@@ -43,5 +43,6 @@ export const COMMANDS: Record<string, Subcommand> = {
   publish: { summary: 'upload a site as a release, and switch to it', load: () => import('./commands/publish.ts') },
   releases: { summary: 'list the releases in a bucket', load: () => import('./commands/releases.ts') },
   rollback: { summary: 'switch back to an earlier release', load: () => import('./commands/rollback.ts') },
+  deploy: { summary: 'put a site on Workers or Lambda in one step', load: () => import('./commands/deploy.ts') },
   build: { summary: 'write a Worker or a Lambda for a config', load: () => import('./commands/build.ts') },
 };
