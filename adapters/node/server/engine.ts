@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { mountsOf, sameValue } from '../../../core/config/canonical.ts';
 import type { Config } from '../../../core/config/model.ts';
 import { Throttles } from '../../../core/limits/throttles.ts';
@@ -77,11 +77,15 @@ export class Engine {
   /** Gets ready to serve `config`; nothing changes until the commit. The first commit starts the serving. */
   async prepare(config: Config, keys: KeyRing, inherited?: (number | undefined)[]): Promise<Change> {
     const plan = await inSlices(planInSteps(config));
+    // Each of the steps below looks at every site, and requests are served between them.
+    await nextTurn();
     if (usesBuckets(config))
       this.#buckets ??= await (await import('../../../storage/bucket-locations.ts')).openBuckets();
     if (!keys[SELF_SIGNED] && !this.#selfSigned[SELF_SIGNED]) this.#selfSigned = await makeSelfSigned(config);
     await this.certificates.prepare(config);
+    await nextTurn();
     await this.#handler.provideFor(config);
+    await nextTurn();
     const listeners = await this.#listeners.open(plan, { ...this.#selfSigned, ...keys }, inherited);
     const commit = (): void => {
       const { throttles, numProcesses } = plan.settings;
