@@ -81,6 +81,7 @@ export class Engine {
     await nextTurn();
     if (usesBuckets(config))
       this.#buckets ??= await (await import('../../../storage/bucket-locations.ts')).openBuckets();
+    await this.#handler.releases.follow(config, (message) => this.#handler.resolver.report(message));
     if (!keys[SELF_SIGNED] && !this.#selfSigned[SELF_SIGNED]) this.#selfSigned = await makeSelfSigned(config);
     await this.certificates.prepare(config);
     await nextTurn();
