@@ -6,7 +6,7 @@ import { placeOf, withDestinationFlags } from '../sync/shared-flags.ts';
 import { type TransferFlags, withTransfer } from '../sync/transfer.ts';
 import type { Transfer } from '../sync/upload.ts';
 
-async function rollBack(named: string | undefined, prefix: string, transfer: Transfer): Promise<void> {
+export async function rollBackThrough(named: string | undefined, prefix: string, transfer: Transfer): Promise<void> {
   const { progress, dryRun } = transfer;
   const store = await ReleaseStore.open(transfer, prefix);
   if (!store.pointer) throw new Error('nothing has been published to this bucket');
@@ -33,7 +33,7 @@ async function rollBack(named: string | undefined, prefix: string, transfer: Tra
 
 export async function rollback(release: string | undefined, flags: TransferFlags): Promise<void> {
   const { prefix } = layoutOf(placeOf(flags).prefix);
-  await withTransfer(flags, (transfer) => rollBack(release, prefix, transfer));
+  await withTransfer(flags, (transfer) => rollBackThrough(release, prefix, transfer));
 }
 
 export async function run(words: string[]): Promise<void> {

@@ -67,9 +67,11 @@ export async function localR2(name: string, project: string): Promise<Destinatio
     configPath,
     persist: { path: resolve(project, '.wrangler/state/v3') },
   });
-  const binding = proxy.env[SITE_BINDING];
+  return r2Destination(proxy.env[SITE_BINDING], () => proxy.dispose());
+}
 
-  // The proxy cannot take a view into a larger buffer, so bytes are copied.
+/** Wrangler's proxy for a binding cannot take a view into a larger buffer, so bytes are copied. */
+export function r2Destination(binding: WritableBinding, close: () => Promise<void>): Destination {
   return {
     bucket: r2Bucket(() => binding, CALL_MILLISECONDS),
     put: async (key, bytes, customMetadata) => void (await binding.put(key, new Uint8Array(bytes), { customMetadata })),
@@ -90,6 +92,6 @@ export async function localR2(name: string, project: string): Promise<Destinatio
     },
     relabel: async () => false,
     remove: (key) => binding.delete(key),
-    close: () => proxy.dispose(),
+    close,
   };
 }

@@ -1,4 +1,4 @@
-import { chmodSync, chownSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, linkSync, mkdirSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { afterEach, describe, expect, it } from 'vitest';
 import { makeSite, PASSWORD_LINE, plainConfig, s3 } from '../../adapters/edge/site.ts';
 import { until } from '../../support/client.ts';
@@ -34,12 +34,15 @@ describe('sync', () => {
     expect((await site.sync()).stdout).toMatch(/3 uploaded.*\nKeep the bucket private/);
     expect(await written('PUT', site.sync)).toEqual([]);
 
+    const tagOf = async () => /tag=\w+/.exec((await s3.contents(site.bucket))['www/a.txt'].metadata.anyhttpd)[0];
+    const tag = await tagOf();
     // The same size and date, as reproducible builds leave them.
     writeFileSync(`${site.root}/www/a.txt`, 'A');
     utimesSync(`${site.root}/www/a.txt`, 1000, 1000);
     utimesSync(`${site.root}/www/b.txt`, 2000, 2000);
     const { stdout } = await site.sync();
     expect(stdout).toContain('upload www/a.txt\n');
+    expect(await tagOf()).not.toBe(tag);
     expect(stdout).toContain('1 uploaded (');
     expect(stdout).toContain('1 with a new date or mode, 1 unchanged');
     expect(await texts(site)).toEqual({ 'www/a.txt': 'A', 'www/b.txt': 'b', 'www/c.txt': 'c' });
@@ -134,6 +137,82 @@ describe('sync', () => {
     expect((await written('DELETE', () => site.sync('--delete', '--jobs', '1')))[0]).toBe('www/z/a.txt');
   });
 
+  it('puts assets up before the pages that name them, and hides a listing until its index is there', async () => {
+    const names = ['www/_redirects', 'www/a.html', 'www/b.css', 'www/c.png', 'www/index.html'];
+    const site = await makeSite(plainConfig('Listing On SiteRules netlify'), Object.fromEntries(names.map((name) => [name, '# x'])));
+    s3.intercept = (call, response) => /^PUT.*index/.test(call) && response.writeHead(403).end();
+    const order = await written('PUT', () => site.trySync('--jobs', '1'));
+    expect(order).toEqual(['www/c.png', 'www/b.css', 'www/_redirects', 'www/a.html', 'www/index.html']);
+    const factsOfFolder = async () => (await s3.contents(site.bucket))['www/.anyhttpd-folder'].metadata.anyhttpd;
+    expect(await factsOfFolder()).toContain('withheld');
+    s3.intercept = undefined;
+    await site.sync();
+    expect(await factsOfFolder()).not.toContain('withheld');
+  });
+
+  it('refuses to delete every file, unless forced', async () => {
+    const site = await makeSite(plainConfig('Realm r UserFile @ROOT@/users'), { 'www/a.txt': 'a', users: 'ann:x' });
+    await site.sync();
+    const before = await s3.contents(site.bucket);
+    expect((await site.trySync('--delete', '--root', '/')).stderr).toMatch(/every file.*other keys.*--force/);
+    rmSync(`${site.root}/www/a.txt`);
+    expect(await site.trySync('--delete')).toMatchObject({ code: 1, stderr: expect.stringContaining('has no files') });
+    expect(await s3.contents(site.bucket)).toEqual(before);
+    await s3.put(site.bucket, '.anyhttpd-releases/current', 'x');
+    await site.sync('--delete', '--force');
+    expect(Object.keys(await texts(site)).sort()).toEqual(['.anyhttpd-releases/current', 'users']);
+  });
+
+  it('removes a file that has become a folder, without --delete', async () => {
+    const site = await makeSite(plainConfig(), { 'www/docs': 'file' });
+    await site.sync();
+    rmSync(`${site.root}/www/docs`);
+    addFiles(site.root, { 'www/docs/a.txt': 'a' });
+    await site.sync();
+    expect(await texts(site)).toEqual({ 'www/docs/a.txt': 'a' });
+  });
+
+  it('needs a listing and one look when nothing has changed, and still mends what another tool replaced', async () => {
+    const files = Array.from({ length: 200 }, (_, index) => [`www/${index % 40}/${index}.txt`, 'ours']);
+    const site = await makeSite(plainConfig(), Object.fromEntries(files));
+    await site.sync();
+    s3.calls.length = 0;
+    expect((await site.sync('--delete')).stdout).toContain('200 unchanged');
+    expect(s3.calls).toHaveLength(2);
+    await s3.put(site.bucket, 'www/7/7.txt', 'else');
+    expect(await written('PUT', site.sync)).toEqual(['www/7/7.txt']);
+  });
+
+  it('keeps home the ACME Storage, FastCGI source, and secrets under a second name', async () => {
+    const config = `ACME { Storage @ROOT@/www/acme } ErrorLog @ROOT@/errors
+      Control { Types { text/plain { * } } FastCGI { unix:/run/php.sock { .php } } Realm r UserFile @ROOT@/users }
+      Server { AutoCertificate On Virtual { Host www.example.org Control { Alias / Location @ROOT@/www } } }`;
+    const site = await makeSite(config, { 'www/acme/account.json': 'SECRET', 'www/a.php': 'SECRET', errors: 'SECRET', users: 'ann:x' });
+    for (const name of ['errors', 'users']) linkSync(`${site.root}/${name}`, `${site.root}/www/${name}.txt`);
+    await site.sync();
+    expect(await texts(site)).toEqual({ users: 'ann:x', 'www/a.php': '', 'www/users.txt': '' });
+  });
+
+  it('finds the folders of a config that is not UTF-8, in its bytes or in UTF-8', async () => {
+    const site = await makeSite('', { 'über/a.txt': 'utf-8' });
+    const latin1 = (text) => Buffer.from(text, 'latin1');
+    mkdirSync(latin1(`${site.root}/café`));
+    writeFileSync(latin1(`${site.root}/café/a.txt`), 'latin-1');
+    const config = plainConfig().replace('/www }', '/café } Control { Alias /u Location @ROOT@/über }');
+    writeFileSync(site.file, latin1(config.replaceAll('@ROOT@', site.root)));
+    expect((await site.sync()).stderr).not.toContain('does not exist');
+    const lambda = await site.lambda();
+    expect([(await lambda.fetch('/a.txt')).text, (await lambda.fetch('/u/a.txt')).text]).toEqual(['latin-1', 'utf-8']);
+  });
+
+  it('finishes its work when its output is closed, and says so in one line', async () => {
+    const site = await makeSite(plainConfig(), { 'www/a.txt': 'a', 'www/b.txt': 'b' });
+    const program = launch(site.syncWords, { env: s3.env });
+    program.child.stdout.destroy();
+    expect([await program.exited, program.stderr]).toEqual([0, expect.stringMatching(/^anyhttpd: standard output was closed.*\n$/)]);
+    expect(Object.keys(await texts(site))).toHaveLength(2);
+  });
+
   it('lets the caches of running servers learn of a new password file before it goes on', async () => {
     const site = await makeSite(plainConfig('DirectoryUserFile .htpasswd'), { 'www/a.txt': 'a' });
     await site.sync();
@@ -216,6 +295,7 @@ describe('sync', () => {
   it.each([
     [['--to', 'my-bucket'], /does not have the form s3:/],
     [['--to', 's3://no-such-bucket'], /NoSuchBucket/],
+    [['--to', 's3://My_Bucket', '--local', '.'], /no name for an R2 bucket/],
     [['--root', '/elsewhere'], /lies outside --root \/elsewhere/],
     [['--endpoint', 'r2.example'], /Give an http or https URL/],
     [['--local', '/no/such/folder'], /no such folder/],

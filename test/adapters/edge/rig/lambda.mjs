@@ -11,10 +11,11 @@ const RUNTIME_CLIENT =
 const LARGEST_PAYLOAD = 6 * 1024 * 1024;
 const END_OF_HEAD = Buffer.alloc(8);
 
-function eventOf({ method, url, headers, socket }) {
+function eventOf({ method, url, headers, socket }, bytes) {
   const [rawPath, rawQueryString = ''] = url.split(/\?(.*)/s);
   const http = { method, protocol: 'HTTP/1.1', sourceIp: socket.remoteAddress };
-  return { version: '2.0', routeKey: '$default', rawPath, rawQueryString, headers, requestContext: { http } };
+  const body = bytes.length > 0 && { body: bytes.toString('base64'), isBase64Encoded: true };
+  return { version: '2.0', routeKey: '$default', rawPath, rawQueryString, headers, ...body, requestContext: { http } };
 }
 
 function writeHead(response, { statusCode, headers, cookies }) {
@@ -69,20 +70,20 @@ export async function startLambda(folder, environment) {
 
   function dispatch() {
     if (!poll || waiting.length === 0) return;
-    current = waiting.shift();
+    const [response, body] = waiting.shift();
+    current = response;
     poll.writeHead(200, {
       'content-type': 'application/json',
       'lambda-runtime-aws-request-id': crypto.randomUUID(),
       'lambda-runtime-deadline-ms': Date.now() + 180_000,
       'lambda-runtime-invoked-function-arn': 'arn:aws:lambda:us-east-1:000000000000:function:site',
     });
-    poll.end(JSON.stringify(eventOf(current.req)));
+    poll.end(JSON.stringify(eventOf(current.req, body)));
     poll = undefined;
   }
 
-  const front = await listen((request, response) => {
-    request.resume();
-    waiting.push(response);
+  const front = await listen(async (request, response) => {
+    waiting.push([response, await buffer(request).catch(() => Buffer.alloc(0))]);
     dispatch();
   });
   const api = await listen(async (request, response) => {

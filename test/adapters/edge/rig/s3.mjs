@@ -1,5 +1,6 @@
 import {
   CreateBucketCommand,
+  DeleteObjectCommand,
   GetObjectCommand,
   ListObjectsV2Command,
   PutObjectCommand,
@@ -27,7 +28,6 @@ export function offlineEnvironment(endpoint = 'http://127.0.0.1:1') {
 
 /** An S3 server on loopback. `calls` grows with each request, and `intercept` may answer in its place. */
 export async function startS3() {
-  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
   const app = buildApp({ logger: false });
   const s3 = { calls: [], intercept: undefined };
   app.addHook('onRequest', async (request, reply) => {
@@ -36,6 +36,15 @@ export async function startS3() {
     if (await s3.intercept?.(call, reply.raw)) reply.hijack();
   });
   const endpoint = await app.listen({ host: '127.0.0.1', port: 0 });
+  return withClient(s3, endpoint, async () => {
+    app.server.closeAllConnections();
+    await app.close();
+  });
+}
+
+/** Adds to `s3` what tests do with a server. */
+export function withClient(s3, endpoint, stop) {
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
   const client = new S3Client({
     endpoint,
     region: 'us-east-1',
@@ -54,6 +63,8 @@ export async function startS3() {
       return name;
     },
     put: (Bucket, Key, Body) => client.send(new PutObjectCommand({ Bucket, Key, Body: Buffer.from(Body) })),
+    keys: async (Bucket) => ((await client.send(new ListObjectsV2Command({ Bucket }))).Contents ?? []).map(({ Key }) => Key),
+    remove: (Bucket, Key) => client.send(new DeleteObjectCommand({ Bucket, Key })),
     /** Every object of a small bucket, by key. */
     async contents(Bucket) {
       const objects = {};
@@ -65,8 +76,7 @@ export async function startS3() {
     },
     async stop() {
       client.destroy();
-      app.server.closeAllConnections();
-      await app.close();
+      await stop();
     },
   });
 }

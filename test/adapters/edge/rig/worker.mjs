@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { Miniflare } from 'miniflare';
 
 /** Runs a built folder in workerd, on the local R2 that `sync --local` fills. `log` grows with its console. */
-export async function startWorker(folder, r2Buckets = { SITE: 'anyhttpd-site' }, entry = 'worker.js') {
+export async function startWorker(folder, r2Buckets = { SITE: 'anyhttpd-site' }, entry = 'worker.js', bindings = {}) {
   const worker = { log: '' };
   const miniflare = new Miniflare({
     modules: true,
@@ -13,6 +13,7 @@ export async function startWorker(folder, r2Buckets = { SITE: 'anyhttpd-site' },
     host: '127.0.0.1',
     cf: false,
     r2Buckets,
+    bindings,
     defaultPersistRoot: join(folder, '.wrangler/state/v3'),
     handleRuntimeStdio(...outputs) {
       for (const output of outputs) {
