@@ -4,6 +4,13 @@ import { bytesWithin } from './streams.ts';
 
 export type StorageQuestion = Extract<Question, { kind: 'stat' | 'statFiles' | 'resolve' | 'read' | 'list' }>;
 
+const STORAGE_QUESTIONS = ['stat', 'statFiles', 'resolve', 'read', 'list'];
+
+/** Whether `answerFrom` can answer it. */
+export function isStorageQuestion(question: Question): question is StorageQuestion {
+  return STORAGE_QUESTIONS.includes(question.kind);
+}
+
 export async function readStart(storage: Storage, path: string, info: FileInfo, length: number): Promise<Uint8Array> {
   const bytes = await bytesWithin(await storage.read(path, info, { start: 0, length }), length);
   if (bytes?.length !== length) throw new FileChanged(path);

@@ -1,4 +1,4 @@
-export { answerFrom, type StorageQuestion } from './answer.ts';
+export { answerFrom, isStorageQuestion, type StorageQuestion } from './answer.ts';
 export { openBuckets } from './bucket-locations.ts';
 export { diskStorage } from './disk.ts';
 export { type MemoryStorage, memoryStorage } from './memory.ts';

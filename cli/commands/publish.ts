@@ -36,7 +36,12 @@ function refuseIncomplete(site: string, { items, missing, closed }: Survey, mayB
   if (reasons.length > 0) throw new Error(`${reasons[0]}; nothing was published, and --force allows it`);
 }
 
-export async function publishThrough(site: Site, prefix: string, flags: PublishFlags, transfer: Transfer): Promise<void> {
+export async function publishThrough(
+  site: Site,
+  prefix: string,
+  flags: PublishFlags,
+  transfer: Transfer,
+): Promise<void> {
   const { progress, dryRun, signal } = transfer;
   const store = await ReleaseStore.open(transfer, prefix);
   const { pointer, live } = store;
@@ -91,7 +96,9 @@ export async function publish(site: string, flags: PublishFlags): Promise<void> 
   if (!flags.force) refuseIncomplete(site, found, !hasFolders);
   tellWhatStays(found, flags.dryRun === true);
   for (const fault of ruleFaults(config, found.items)) warn(`warning: ${fault}`);
-  await withTransfer(flags, (transfer) => publishThrough({ config, items: found.items, ...choice }, prefix, flags, transfer));
+  await withTransfer(flags, (transfer) =>
+    publishThrough({ config, items: found.items, ...choice }, prefix, flags, transfer),
+  );
 }
 
 export async function run(words: string[]): Promise<void> {

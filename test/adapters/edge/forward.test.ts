@@ -18,7 +18,9 @@ const upstream = createServer(async (request, response) => {
   if (url === '/packed') return response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync('unpacked'));
   response.end(JSON.stringify({ method, url, headers, body: await text(request) }));
 });
-new WebSocketServer({ server: upstream }).on('connection', (socket) => socket.on('message', (data) => socket.send(`echo ${data}`)));
+new WebSocketServer({ server: upstream }).on('connection', (socket) =>
+  socket.on('message', (data) => socket.send(`echo ${data}`)),
+);
 await once(upstream.listen(0, '127.0.0.1'), 'listening');
 afterAll(() => upstream.close().closeAllConnections());
 
@@ -27,10 +29,14 @@ describe('Proxy', () => {
   let site;
   beforeAll(async () => {
     const [alive, dead] = [upstream.address().port, await freePort()].map((port) => `Proxy http://127.0.0.1:${port}`);
-    const mounts = `AnyHost Control { Alias /api ${alive} StripAlias On ProxyTimeout 1 }
+    const mounts = `/www } Control { Alias /api ${alive} StripAlias On ProxyTimeout 1 }
       Control { Alias /dead ${dead} } Control { Alias /either ${dead} ${alive} }`;
-    site = await makeSite(plainConfig().replace('AnyHost', mounts), { 'www/a.txt': 'a' });
-    Object.assign(servers, { worker: await site.worker(), lambda: await site.lambda(), buffered: await site.lambda('--buffered') });
+    site = await makeSite(plainConfig().replace('/www }', mounts), { 'www/a.txt': 'a' });
+    Object.assign(servers, {
+      worker: await site.worker(),
+      lambda: await site.lambda(),
+      buffered: await site.lambda('--buffered'),
+    });
   });
 
   it.each(['worker', 'lambda', 'buffered'])('passes requests on from the %s', async (name) => {
@@ -38,11 +44,17 @@ describe('Proxy', () => {
     const headers = { host: 'site.example', 'x-forwarded-for': '203.0.113.9', 'proxy-authorization': 'x' };
     const seen = JSON.parse((await fetch('/api/a%2Fb?q=%20', { method: 'POST', body: 'sent', headers })).text);
     expect(seen).toMatchObject({ method: 'POST', url: '/a%2Fb?q=%20', body: 'sent' });
-    expect(seen.headers).toMatchObject({ 'x-forwarded-for': '127.0.0.1', 'x-forwarded-host': 'site.example', 'content-length': '4' });
+    expect(seen.headers).toMatchObject({
+      'x-forwarded-for': '127.0.0.1',
+      'x-forwarded-host': 'site.example',
+      'content-length': '4',
+    });
     expect(seen.headers).not.toHaveProperty('proxy-authorization');
     expect((await fetch('/api/moved')).headers).toMatchObject({ location: '/api/new', 'set-cookie': ['a=1', 'b=2'] });
     expect((await fetch('/api/packed')).text).toBe('unpacked');
-    const statuses = await Promise.all(['/dead', '/either', '/either', '/api/silent'].map(async (path) => (await fetch(path)).status));
+    const statuses = await Promise.all(
+      ['/dead', '/either', '/either', '/api/silent'].map(async (path) => (await fetch(path)).status),
+    );
     expect(statuses).toEqual([502, 200, 200, 504]);
   });
 
@@ -69,7 +81,8 @@ describe('build --origin', () => {
     const control = 'DirectoryUserFile .htpasswd Specials { CGI { .cgi } }';
     const site = await makeSite(plainConfig(control), files);
     await site.sync();
-    const configFor = (keys) => plainConfig(control, AS_TESTER).replace('Server {', `Server { Address 127.0.0.1 Port @PORT@ ${keys}`);
+    const configFor = (keys) =>
+      plainConfig(control, AS_TESTER).replace('Server {', `Server { Address 127.0.0.1 Port @PORT@ ${keys}`);
     const daemon = await serve(configFor(`OriginKeys { ${'0'.repeat(64)} }`), site.root);
     const origin = ['--origin', `http://127.0.0.1:${daemon.port}`];
     const { out, stdout } = await site.build('workers', ...origin);
@@ -88,10 +101,20 @@ describe('build --origin', () => {
     daemon.child.kill('SIGHUP');
     await expect.poll(async () => (await post(worker)).status, { timeout: 15_000 }).toBe(200);
 
-    for (const [server, line] of [[worker, 'REMOTE_ADDR=203.0.113.7'], [lambda, 'HTTPS=on']]) {
+    for (const [server, line] of [
+      [worker, 'REMOTE_ADDR=203.0.113.7'],
+      [lambda, 'HTTPS=on'],
+    ]) {
       const reply = await post(server);
       expect(reply.text.split('\n')).toEqual(
-        expect.arrayContaining([line, 'REMOTE_USER=ann', 'HTTP_HOST=site.example', 'PATH_INFO=/more', 'QUERY_STRING=q=1', 'sent']),
+        expect.arrayContaining([
+          line,
+          'REMOTE_USER=ann',
+          'HTTP_HOST=site.example',
+          'PATH_INFO=/more',
+          'QUERY_STRING=q=1',
+          'sent',
+        ]),
       );
       expect(reply.text).not.toContain(secret);
       expect((await server.fetch('/club/run.cgi')).status).toBe(401);
@@ -115,9 +138,16 @@ describe('build lambda --cloudfront', () => {
       const forged = { host: { value: 'www.example.org' }, 'anyhttpd-viewer-address': { value: '198.51.100.1' } };
       const fields = Object.entries(viewerFunction({ viewer: { ip }, request: { headers: forged } }).headers);
       const headers = Object.fromEntries(fields.map(([name, { value }]) => [name, value]));
-      return lambda.fetch('/a.txt', { headers: { ...headers, host: 'x.on.aws', [/HeaderName: (.*)/.exec(template)[1]]: secret } });
+      return lambda.fetch('/a.txt', {
+        headers: { ...headers, host: 'x.on.aws', [/HeaderName: (.*)/.exec(template)[1]]: secret },
+      });
     };
-    expect(await through('203.0.113.7', 'right')).toMatchObject({ text: 'a', headers: { 'cache-control': 'private, max-age=60' } });
-    expect([(await through('192.0.2.7', 'right')).status, (await through('203.0.113.7', 'wrong')).status]).toEqual([403, 403]);
+    expect(await through('203.0.113.7', 'right')).toMatchObject({
+      text: 'a',
+      headers: { 'cache-control': 'private, max-age=60' },
+    });
+    expect([(await through('192.0.2.7', 'right')).status, (await through('203.0.113.7', 'wrong')).status]).toEqual([
+      403, 403,
+    ]);
   });
 });

@@ -31,7 +31,16 @@ export default {
 
 async function built(target, bucket) {
   const out = makeTree();
-  const result = await run(['build', target, makeTree(version(0)), '--releases', '--out', out, '--bucket', `s3://${bucket}`]);
+  const result = await run([
+    'build',
+    target,
+    makeTree(version(0)),
+    '--releases',
+    '--out',
+    out,
+    '--bucket',
+    `s3://${bucket}`,
+  ]);
   expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining('anyhttpd publish') });
   return out;
 }
@@ -90,7 +99,8 @@ async function expectGuardedSite({ fetch }) {
 describe('a Worker built once, with --releases', () => {
   let worker;
   let commands;
-  const from = (instance, path, { headers, ...rest } = {}) => worker.fetch(path, { ...rest, headers: { ...headers, instance } });
+  const from = (instance, path, { headers, ...rest } = {}) =>
+    worker.fetch(path, { ...rest, headers: { ...headers, instance } });
   const objectCalls = ({ headers }) => headers.calls.split(' ').filter((key) => key && key !== POINTER);
 
   beforeAll(async () => {
@@ -101,7 +111,10 @@ describe('a Worker built once, with --releases', () => {
   });
 
   it('says so while nothing is published', async () => {
-    expect(await from('early', '/')).toMatchObject({ status: 503, text: expect.stringContaining('Nothing has been published') });
+    expect(await from('early', '/')).toMatchObject({
+      status: 503,
+      text: expect.stringContaining('Nothing has been published'),
+    });
   });
 
   it('gives no visitor a page without its assets, through 20 publishes and rollbacks', async () => {
@@ -143,7 +156,16 @@ describe('a Worker built once, with --releases', () => {
 
   it('makes at most 4 calls when cold, and none when warm', async () => {
     const headers = { ...login('ann', 'secret'), 'accept-encoding': 'br, gzip' };
-    for (const path of ['/', '/about', '/posts/', '/posts/650/', '/posts/650/x/y', '/link.html', '/staff/page', '/a-3f2a9c1b.js']) {
+    for (const path of [
+      '/',
+      '/about',
+      '/posts/',
+      '/posts/650/',
+      '/posts/650/x/y',
+      '/link.html',
+      '/staff/page',
+      '/a-3f2a9c1b.js',
+    ]) {
       const cold = await from(`cold ${path}`, path, { headers, method: path === '/about' ? 'HEAD' : 'GET' });
       expect(cold.headers.calls.split(' ').length, path).toBeLessThanOrEqual(4);
       for (const again of [{ method: 'HEAD', headers }, { headers: { ...headers, 'if-none-match': '*' } }]) {
@@ -165,7 +187,11 @@ describe('a Worker built once, with --releases', () => {
 
   it.each([
     ['format', (pointer) => Object.assign(pointer, { format: 2 }), 'has format 2'],
-    ['setting', ({ manifest }) => Object.assign(manifest.config.servers[0].sites[0].mounts[0], { newGuard: true }), 'newGuard'],
+    [
+      'setting',
+      ({ manifest }) => Object.assign(manifest.config.servers[0].sites[0].mounts[0], { newGuard: true }),
+      'newGuard',
+    ],
   ])('fails closed on a %s that it is too old for', async (name, change, logged) => {
     const bucket = await worker.bucket();
     const text = await (await bucket.get(POINTER)).text();
@@ -187,14 +213,19 @@ describe('the Lambda and the daemon', () => {
     const commands = commandsOn(await s3Destination(bucket, s3.endpoint));
     await commands.publish(guardedSite());
     const config = `${AS_TESTER} Server { Address 127.0.0.1 Port @PORT@ Releases s3://${bucket} }`;
-    const servers = [keep(await startLambda(await built('lambda', bucket), s3.env)), await serve(config, {}, { env: s3.env })];
+    const servers = [
+      keep(await startLambda(await built('lambda', bucket), s3.env)),
+      await serve(config, {}, { env: s3.env }),
+    ];
     for (const server of servers) await expectGuardedSite(server);
 
     await commands.publish(makeTree({ ...version(1), 'long.txt': 'text '.repeat(200) }));
     for (const { fetch } of servers) {
       expect((await fetch('/assets/app-c0ffeec1.js')).text).toBe('script 1');
       expect((await fetch('/about')).status).toBe(404);
-      expect((await fetch('/long.txt', { headers: { 'accept-encoding': 'br' } })).headers['content-encoding']).toBe('br');
+      expect((await fetch('/long.txt', { headers: { 'accept-encoding': 'br' } })).headers['content-encoding']).toBe(
+        'br',
+      );
     }
     s3.intercept = (call, response) => call.includes(POINTER) && response.writeHead(403).end();
     for (const server of servers) {

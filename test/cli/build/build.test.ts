@@ -56,13 +56,32 @@ describe('build workers', () => {
 
   it('says which Server it took, and what the platform cannot do, by line', async () => {
     const { stdout, out } = await (await demanding()).build('workers', '--root', '/');
-    expect(stdout).toMatch(/Took Server 2 of 2 \(port 443, .*site.conf:5:1\)/);
+    expect(stdout).toMatch(/Took Server 2 of 2 \(port 443, .*site.conf:5:1\) for HTTPS, and Server 1/);
     for (const line of [':1:1: there is no chroot', ':2:1: throttles', ':7:5: scripts', ':12:5: there are no home']) {
       expect(stdout).toContain(`site.conf${line}`);
     }
     expect(stdout).toMatch(/site.conf:9:\d+: \/slow has hashes/);
     expect(stdout).not.toMatch(/\/quick|WWW-Authenticate/);
     expect(read(out, 'anyhttpd-site.js')).not.toMatch(/SECRET|site\.conf/);
+  });
+
+  it('names what a config for localhost, with applications and a large listing, will meet', async () => {
+    const config = `Tuning { ClientConnections 4 }
+      Server { Virtual { Host localhost Control { Alias / Location @ROOT@/www BuiltinTypes On Listing On RequestRate 5
+        FastCGI { unix:/run/php.sock { .php } } } Control { Alias /api Proxy http://127.0.0.1:3000 } } }`;
+    const files = Array.from({ length: 600 }, (_, index) => [`www/${index}.txt`, '']);
+    const { stdout, out } = await (await makeSite(config, Object.fromEntries(files))).build('workers');
+    for (const words of [
+      'every visitor gets 400; add AnyHost',
+      'limits for each client',
+      'RequestRate does not',
+      'FastCGI is unsupported',
+    ]) {
+      expect(stdout).toContain(words);
+    }
+    expect(stdout).toMatch(/:3:\d+: http:..127.0.0.1:3000 cannot be reached/);
+    expect(stdout).toContain('listing the 600 entries');
+    expect(readdirSync(out)).not.toContain('anyhttpd-re2.js');
   });
 
   it('keeps a file that has been edited', async () => {
@@ -103,6 +122,8 @@ describe('build', () => {
   it.each([
     [plainConfig(), ['--server', '2'], /give a number from 1 to 1/],
     [plainConfig(), ['--buffered'], /--buffered is for lambda/],
+    [plainConfig(), ['--bucket', 's3://My_Site'], /^anyhttpd: My_Site is no name for an R2 bucket.*\n$/],
+    [plainConfig(), ['--origin', 'http://origin.example'], /Use https/],
     [plainConfig(), ['--address', 'here'], /IPv4 or IPv6/],
     [plainConfig().replace('Server {', MUTUAL), [], /site.conf:3:\d+: this Server requires client certificates/],
   ])('refuses what it cannot do, and writes nothing (%#)', async (config, words, message) => {

@@ -33,7 +33,7 @@ const uploads = () => s3.calls.filter((call) => /^PUT .*objects\/[1-9]/.test(cal
 
 describe('publish, releases and rollback', () => {
   it('tell what changed, upload only that, and go back', async () => {
-    const site = await newSite({ 'index.html': 'one', 'old.html': 'old', 'same.txt': 'same', '_redirects': '/a\n' });
+    const site = await newSite({ 'index.html': 'one', 'old.html': 'old', 'same.txt': 'same', _redirects: '/a\n' });
     const first = await site.run('publish', site.folder);
     expect(first.stdout).toMatch(/4 added, 0 changed, 0 removed.*\nRelease 1 is live.*\nKeep the bucket private/);
     expect(first.stderr).toMatch(/_redirects:1: .*skipped/);
@@ -41,10 +41,14 @@ describe('publish, releases and rollback', () => {
 
     replaceFiles(site.folder, { 'index.html': 'two', 'moved.txt': 'same', 'same.txt': 'same' });
     const before = await s3.keys(site.bucket);
-    expect((await site.run('publish', site.folder, '--dry-run')).stdout).toContain('Dry run: 1 added, 1 changed, 2 removed');
+    expect((await site.run('publish', site.folder, '--dry-run')).stdout).toContain(
+      'Dry run: 1 added, 1 changed, 2 removed',
+    );
     expect(await s3.keys(site.bucket)).toEqual(before);
     s3.calls.length = 0;
-    expect(await site.publish(site.folder)).toContain('added moved.txt\nchanged index.html\nremoved _redirects\nremoved old.html\n');
+    expect(await site.publish(site.folder)).toContain(
+      'added moved.txt\nchanged index.html\nremoved _redirects\nremoved old.html\n',
+    );
     // The page and the manifest.
     expect(uploads()).toBe(2);
 
@@ -76,8 +80,13 @@ describe('publish, releases and rollback', () => {
 
   it('refuse an empty folder and a missing Location', async () => {
     const site = await newSite({});
-    expect(await site.run('publish', site.folder)).toMatchObject({ code: 1, stderr: expect.stringMatching(/leads to no file.*--force/) });
-    expect((await site.run('publish', configIn(site.folder))).stderr).toMatch(/www does not exist; nothing was published/);
+    expect(await site.run('publish', site.folder)).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/leads to no file.*--force/),
+    });
+    expect((await site.run('publish', configIn(site.folder))).stderr).toMatch(
+      /www does not exist; nothing was published/,
+    );
     expect(await s3.keys(site.bucket)).toEqual([]);
   });
 
@@ -134,7 +143,12 @@ describe('the assets of recent releases', () => {
   });
 
   it('do not outlive their guards', async () => {
-    const files = { 'www/club/.htpasswd': PASSWORD_LINE, 'www/club/a-3f2a9c1b.js': 'x', 'www/b-3f2a9c1b.js': 'x', 'www/c.txt': 'x' };
+    const files = {
+      'www/club/.htpasswd': PASSWORD_LINE,
+      'www/club/a-3f2a9c1b.js': 'x',
+      'www/b-3f2a9c1b.js': 'x',
+      'www/c.txt': 'x',
+    };
     const site = await newSite(files);
     const found = async () => {
       const live = await site.live();

@@ -23,7 +23,9 @@ async function newSite() {
     start,
     startPublish: (number, ...words) => start('publish', makeTree(version(number)), ...words),
     async publish(number, ...words) {
-      const result = await run(['publish', makeTree(version(number)), '--to', `s3://${bucket}`, ...words], { env: s3.env });
+      const result = await run(['publish', makeTree(version(number)), '--to', `s3://${bucket}`, ...words], {
+        env: s3.env,
+      });
       expect(result).toMatchObject({ code: 0, stderr: '' });
       return result.stdout;
     },
@@ -55,7 +57,10 @@ const SWITCH = new RegExp(`^PUT .*${POINTER}`);
 describe('releases on SeaweedFS', () => {
   test('lets one of several writers win, on an empty bucket and on a live one', async () => {
     const site = await newSite();
-    for (const numbers of [[1, 2], [3, 4]]) {
+    for (const numbers of [
+      [1, 2],
+      [3, 4],
+    ]) {
       const switches = hold(SWITCH);
       const programs = numbers.map((number) => site.startPublish(number, '--keep', '1', '--grace', '0'));
       await switches.reached(numbers.length);
@@ -83,7 +88,11 @@ describe('releases on SeaweedFS', () => {
   test('leaves the site whole when killed, and goes on from there', async () => {
     const site = await newSite();
     await site.publish(1, '--keep', '1');
-    for (const [pattern, live] of [[/^PUT .*objects\/2\//, 1], [SWITCH, 1], [/^DELETE/, 2]]) {
+    for (const [pattern, live] of [
+      [/^PUT .*objects\/2\//, 1],
+      [SWITCH, 1],
+      [/^DELETE/, 2],
+    ]) {
       const calls = hold(pattern);
       s3.calls.length = 0;
       const program = site.startPublish(2, '--grace', '0');

@@ -50,7 +50,9 @@ export function commandsOn(destination) {
 
 /** What a server that starts now finds, by paths from the release's root. */
 export async function openLive(bucket) {
-  const storage = await new LiveRelease(bucket, '', expect.fail).open({ buckets: new BucketStorage(bucket, layoutOf()) });
+  const storage = await new LiveRelease(bucket, '', expect.fail).open({
+    buckets: new BucketStorage(bucket, layoutOf()),
+  });
   const at = (path) => `${storage.manifest.root}/${path}`;
   return {
     stat: (path) => storage.stat(at(path)),

@@ -139,7 +139,10 @@ describe('sync', () => {
 
   it('puts assets up before the pages that name them, and hides a listing until its index is there', async () => {
     const names = ['www/_redirects', 'www/a.html', 'www/b.css', 'www/c.png', 'www/index.html'];
-    const site = await makeSite(plainConfig('Listing On SiteRules netlify'), Object.fromEntries(names.map((name) => [name, '# x'])));
+    const site = await makeSite(
+      plainConfig('Listing On SiteRules netlify'),
+      Object.fromEntries(names.map((name) => [name, '# x'])),
+    );
     s3.intercept = (call, response) => /^PUT.*index/.test(call) && response.writeHead(403).end();
     const order = await written('PUT', () => site.trySync('--jobs', '1'));
     expect(order).toEqual(['www/c.png', 'www/b.css', 'www/_redirects', 'www/a.html', 'www/index.html']);
@@ -187,7 +190,12 @@ describe('sync', () => {
     const config = `ACME { Storage @ROOT@/www/acme } ErrorLog @ROOT@/errors
       Control { Types { text/plain { * } } FastCGI { unix:/run/php.sock { .php } } Realm r UserFile @ROOT@/users }
       Server { AutoCertificate On Virtual { Host www.example.org Control { Alias / Location @ROOT@/www } } }`;
-    const site = await makeSite(config, { 'www/acme/account.json': 'SECRET', 'www/a.php': 'SECRET', errors: 'SECRET', users: 'ann:x' });
+    const site = await makeSite(config, {
+      'www/acme/account.json': 'SECRET',
+      'www/a.php': 'SECRET',
+      errors: 'SECRET',
+      users: 'ann:x',
+    });
     for (const name of ['errors', 'users']) linkSync(`${site.root}/${name}`, `${site.root}/www/${name}.txt`);
     await site.sync();
     expect(await texts(site)).toEqual({ users: 'ann:x', 'www/a.php': '', 'www/users.txt': '' });
@@ -209,7 +217,10 @@ describe('sync', () => {
     const site = await makeSite(plainConfig(), { 'www/a.txt': 'a', 'www/b.txt': 'b' });
     const program = launch(site.syncWords, { env: s3.env });
     program.child.stdout.destroy();
-    expect([await program.exited, program.stderr]).toEqual([0, expect.stringMatching(/^anyhttpd: standard output was closed.*\n$/)]);
+    expect([await program.exited, program.stderr]).toEqual([
+      0,
+      expect.stringMatching(/^anyhttpd: standard output was closed.*\n$/),
+    ]);
     expect(Object.keys(await texts(site))).toHaveLength(2);
   });
 

@@ -63,7 +63,8 @@ export function withClient(s3, endpoint, stop) {
       return name;
     },
     put: (Bucket, Key, Body) => client.send(new PutObjectCommand({ Bucket, Key, Body: Buffer.from(Body) })),
-    keys: async (Bucket) => ((await client.send(new ListObjectsV2Command({ Bucket }))).Contents ?? []).map(({ Key }) => Key),
+    keys: async (Bucket) =>
+      ((await client.send(new ListObjectsV2Command({ Bucket }))).Contents ?? []).map(({ Key }) => Key),
     remove: (Bucket, Key) => client.send(new DeleteObjectCommand({ Bucket, Key })),
     /** Every object of a small bucket, by key. */
     async contents(Bucket) {
