@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { connect } from 'node:tls';
 import { LOADS } from './loads.mjs';
 import { measure, median, prepareLoad, residentMegabytes } from './measure.mjs';
 import { connectTo, startServer } from './servers.mjs';
@@ -26,10 +27,11 @@ async function addedByIdleConnections(server) {
   const before = await idleMegabytes(server);
   const sockets = [];
   while (sockets.length < IDLE_CONNECTIONS) {
-    const socket = await connectTo(server.port);
-    socket.write('GET /1k.html HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n');
+    const plain = await connectTo(server.port);
+    const socket = server.origin.startsWith('https') ? connect({ socket: plain, rejectUnauthorized: false }) : plain;
+    socket.on('error', () => {}).write('GET /1k.html HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n');
     await once(socket, 'data');
-    sockets.push(socket);
+    sockets.push(plain);
   }
   const added = (await idleMegabytes(server)) - before;
   for (const socket of sockets) socket.resetAndDestroy();
@@ -56,11 +58,11 @@ export async function measureScale(root) {
     await using('anyhttpd', root, {}, idleMegabytes),
   ];
   rows.push(['Idle memory', `${idle.toFixed(0)} MB, ${(idle - bare).toFixed(0)} MB above a bare Node`]);
-  for (const name of ['anyhttpd', 'nginx']) {
-    rows.push([
-      `10,000 idle connections, ${name}`,
-      `${(await using(name, root, {}, addedByIdleConnections)).toFixed(0)} MB more`,
-    ]);
+  for (const tls of [false, true]) {
+    for (const name of ['anyhttpd', 'nginx']) {
+      const added = await using(name, root, { tls }, addedByIdleConnections);
+      rows.push([`10,000 idle ${tls ? 'TLS ' : ''}connections, ${name}`, `${added.toFixed(0)} MB more`]);
+    }
   }
   for (const [label, options] of Object.entries({
     'one host': {},

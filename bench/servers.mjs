@@ -22,15 +22,17 @@ function repeat(count, make) {
 
 /** The command line of each server. None logs unless `log` is set, and then each writes the combined format. */
 const COMMANDS = {
-  anyhttpd({ root, port, log, tls, processes = 1, hosts = 0, aliases = 0, control = '', tuning = '' }) {
+  anyhttpd({ root, port, log, tls, tlsPort, processes = 1, hosts = 0, aliases = 0, control = '', tuning = '' }) {
     const home = `Control { Alias / Location ${root}/www }`;
+    const pair = `Certificate ${root}/cert.pem CertificateKey ${root}/key.pem`;
     const config = `AllowRoot On  ErrorLog ${root}/error.log  Tuning { NumProcesses ${processes} ${tuning} }
       ${log ? `Log ${root}/anyhttpd.log  LogTemplate "${COMBINED}"` : ''}
       Control { BuiltinTypes On  Specials { CGI { .cgi } }  IndexNames { index.html }  ${control} }
-      Server { Address 127.0.0.1  Port ${port}  ${tls ? `Certificate ${root}/cert.pem CertificateKey ${root}/key.pem` : ''}
+      Server { Address 127.0.0.1  Port ${port}  ${tls ? pair : ''}
         Virtual { Host 127.0.0.1  ${home}  ${repeat(aliases, (index) => `Control { Alias /a${index} Location ${root}/www }`)} }
         ${repeat(hosts, (index) => `Virtual { Host host${index}.example ${home} }`)}
-      }`;
+      }
+      ${tlsPort ? `Server { Address 127.0.0.1  Port ${tlsPort}  ${pair}  Virtual { AnyHost ${home} } }` : ''}`;
     return [...ANYHTTPD, 'serve', saved(`${root}/anyhttpd-${port}.conf`, config)];
   },
   'anyhttpd thttpd': ({ root, port }) => [
@@ -93,7 +95,7 @@ const COMMANDS = {
   ],
 };
 
-async function freePort() {
+export async function freePort() {
   const server = createServer();
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const { port } = server.address();

@@ -2,12 +2,14 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createReadStream, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { Agent, request } from 'node:http';
+import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { median, residentMegabytes } from './measure.mjs';
-import { startServer } from './servers.mjs';
+import { freePort, startServer } from './servers.mjs';
 import { FILE_COUNT, makeSite } from './site.mjs';
+import { tlsClients } from './soak-tls.mjs';
 
-// npm run soak -- [SECONDS]. A mixed load with reloads: memory must stay flat, and every request must be logged.
+// npm run soak -- [SECONDS]. A mixed load, plain and TLS, with reloads: memory must stay flat, and every request must be logged.
 
 const SECONDS = Number(process.argv[2] ?? 300);
 const SAMPLES = 30;
@@ -15,7 +17,8 @@ const MOST_GROWTH_MEGABYTES = 15;
 
 const root = makeSite();
 writeFileSync(`${root}/www/changing.txt`, '');
-const server = await startServer('anyhttpd', root, { log: true, control: 'Compress On Listing On' });
+const tlsPort = await freePort();
+const server = await startServer('anyhttpd', root, { log: true, tlsPort, control: 'Compress On Listing On' });
 const agent = new Agent({ keepAlive: true });
 let requests = 0;
 let going = true;
@@ -38,6 +41,9 @@ function replaceFile() {
 const someFile = () => `/many/${Math.floor(Math.random() * FILE_COUNT)}.html`;
 const upload = (headers) =>
   ask(200, '/hello.cgi', { method: 'POST', body: Buffer.alloc(100_000), headers, agent: false });
+const secure = tlsClients(tlsPort, someFile, () => {
+  requests += 1;
+});
 /** Each client, with the milliseconds that it rests between requests. */
 const CLIENTS = [
   [() => ask(200, someFile()), 0],
@@ -51,6 +57,7 @@ const CLIENTS = [
   [() => upload({ 'Transfer-Encoding': 'chunked' }), 50],
   [() => ask(200, '/many/'), 2000],
   [replaceFile, 20],
+  ...secure.clients,
   [() => process.kill(server.pid, 'SIGHUP'), 7000],
 ];
 
@@ -78,11 +85,14 @@ try {
   const before = descriptors();
   const [samples] = await Promise.all([sample(), ...CLIENTS.map(keepGoing)]);
   agent.destroy();
+  secure.close();
   await sleep(3000);
   const after = descriptors();
-  await server.stop();
+  assert.equal((await server.stop())[0], 0);
   let lines = 0;
-  for await (const piece of createReadStream(`${root}/anyhttpd.log`, 'latin1')) lines += piece.split('\n').length - 1;
+  // Whether a client that vanished got as far as a request is a race.
+  for await (const line of createInterface(createReadStream(`${root}/anyhttpd.log`)))
+    if (!line.includes('?vanishes')) lines += 1;
   // The first third fills the caches.
   const [middle, last] = [1, 2].map((third) =>
     median(samples.slice((third * SAMPLES) / 3, ((third + 1) * SAMPLES) / 3)),

@@ -9,6 +9,8 @@ const RESERVED = 48;
 const CACHED_FILES = 128;
 /** A script has two pipes and may have a spooled body, where a file has one descriptor. */
 const MORE_FOR_A_SCRIPT = 2;
+/** Most of a large number of connections are idle, and those that send the same file share its descriptor. */
+const MOST_KEPT_FOR_FILES = 4096;
 const MOST_WAITING = 4096;
 
 function readProcessLimit(): number {
@@ -40,6 +42,7 @@ export function mostConnections({ settings }: Plan): number {
   if (!Number.isFinite(limit)) return settings.numConnections;
   const spare = limit - RESERVED - mostWaiting();
   const ifAllRunScripts = spare / (2 + MORE_FOR_A_SCRIPT + 1);
-  const ifSomeDo = (spare - CACHED_FILES - settings.maxScripts * MORE_FOR_A_SCRIPT) / 2;
+  const afterScripts = spare - CACHED_FILES - settings.maxScripts * MORE_FOR_A_SCRIPT;
+  const ifSomeDo = afterScripts - Math.min(afterScripts / 2, MOST_KEPT_FOR_FILES);
   return Math.min(settings.numConnections, Math.max(1, Math.floor(Math.max(ifAllRunScripts, ifSomeDo))));
 }

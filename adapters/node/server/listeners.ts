@@ -151,7 +151,8 @@ export class Listeners {
       if (keys[TICKET_SECRET]) adoptTicketSecret(keys[TICKET_SECRET]);
       for (const [index, server] of plan.config.servers.entries()) {
         const settings = all[index] as ServerSettings;
-        secured.push(isSecure(server) ? new TlsServer(plan, index, settings, keys, this.#issued) : undefined);
+        secured.push(isSecure(server) ? new TlsServer(plan, index, settings, this.#issued) : undefined);
+        await secured[index]?.load(keys);
       }
       for (const [index, settings] of all.entries()) {
         const endpoint = endpointOf(settings);

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { KeyPair, ServerSettings } from '../../../core/config/model.ts';
 import { selectSite } from '../../../core/routing/mounts.ts';
 import type { Plan } from '../../../core/routing/plan.ts';
@@ -11,6 +12,7 @@ import type { TlsAcceptor, TlsAcceptorOptions } from '../transport/tls-acceptor.
 import type { Peer } from '../transport/transport.ts';
 import { ticketKeys, ticketPeriod } from './ticket-keys.ts';
 
+const PAIRS_A_TURN = 16;
 const HTTP1 = ['http/1.1', 'http/1.0'];
 
 /** For `check` and the status page. */
@@ -38,30 +40,33 @@ export class TlsServer {
   readonly #plan: Plan;
   readonly #server: number;
   readonly #settings: ServerSettings;
-  readonly #authorities: string;
+  #authorities = '';
   readonly #issued: IssuedCertificates | undefined;
   readonly #byFiles = new Map<string, Certified>();
   readonly #byIssuedName = new Map<string, Certified>();
-  readonly #fallback: Certified | undefined;
+  #fallback: Certified | undefined = undefined;
 
-  constructor(plan: Plan, server: number, settings: ServerSettings, ring: KeyRing, issued?: IssuedCertificates) {
+  constructor(plan: Plan, server: number, settings: ServerSettings, issued?: IssuedCertificates) {
     this.protocols = settings.http2 ? ['h2', ...HTTP1] : HTTP1;
     this.#plan = plan;
     this.#server = server;
     this.#settings = settings;
-    this.#authorities = ring[settings.clientAuthorities] ?? '';
     this.#issued = settings.autoCertificate ? issued : undefined;
-    const pairs = (plan.config.servers[server]?.sites ?? []).flatMap(({ certificate, certificateKey = '' }) =>
-      certificate ? [{ certificate, certificateKey }] : [],
+  }
+
+  /** Thousands of certificates take seconds, so requests get their turn in between. */
+  async load(ring: KeyRing): Promise<void> {
+    const settings = this.#settings;
+    const pairs = (this.#plan.config.servers[this.#server]?.sites ?? []).flatMap(
+      ({ certificate, certificateKey = '' }) => (certificate ? [{ certificate, certificateKey }] : []),
     );
     const own = settings.certificate || settings.selfSigned ? settings : undefined;
     const fallback = own ?? (settings.autoCertificate ? undefined : pairs[0]);
-    try {
-      this.#fallback = fallback && this.#load(fallback, ring);
-      for (const pair of pairs) this.#load(pair, ring);
-    } catch (error) {
-      this.free();
-      throw error;
+    this.#authorities = ring[settings.clientAuthorities] ?? '';
+    this.#fallback = fallback && this.#loadPair(fallback, ring);
+    for (const [index, pair] of pairs.entries()) {
+      this.#loadPair(pair, ring);
+      if (index % PAIRS_A_TURN === PAIRS_A_TURN - 1) await nextTurn();
     }
   }
 
@@ -113,7 +118,7 @@ export class TlsServer {
     return renewed;
   }
 
-  #load({ certificate, certificateKey }: KeyPair, ring: KeyRing): Certified {
+  #loadPair({ certificate, certificateKey }: KeyPair, ring: KeyRing): Certified {
     const files = `${certificate}\n${certificateKey}`;
     const [chain = '', key = ''] = [certificate, certificateKey || certificate].map(
       (path) => ring[path || SELF_SIGNED],

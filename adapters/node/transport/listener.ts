@@ -1,5 +1,4 @@
 import { lookup } from 'node:dns/promises';
-import { isIP } from 'node:net';
 import type { ServerSettings } from '../../../core/config/model.ts';
 import { errorCode } from '../../../storage/disk-facts.ts';
 import { describeError } from '../support/errors.ts';
@@ -28,6 +27,8 @@ export function endpointOf({ address, port }: Pick<ServerSettings, 'address' | '
   return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
 }
 
+/** `isIP` would cost the start five milliseconds. */
+const NUMERIC = /^\d+\.\d+\.\d+\.\d+$|:/;
 const CAUSES: Record<string, string> = {
   EADDRINUSE: 'the port is already in use',
   EACCES: 'permission denied; ports below 1024 need root',
@@ -42,7 +43,7 @@ export async function bindWith<Bound>(
   bind: (address: string) => Bound | Promise<Bound>,
 ): Promise<Bound> {
   try {
-    const address = isIP(settings.address) ? settings.address : (await lookup(settings.address)).address;
+    const address = NUMERIC.test(settings.address) ? settings.address : (await lookup(settings.address)).address;
     try {
       return await bind(address);
     } catch (error) {

@@ -106,7 +106,8 @@ export class Http2Writer extends ResponseWriter {
       source,
       position,
       left: length,
-      isLast: this.bodyBytes + length === this.contentLength,
+      // Ending the reply would also cut off a body that is still being read.
+      isLast: this.bodyBytes + length === this.contentLength && !this.#stream.isReceiving,
       sent: (bytes) => {
         this.bodyBytes += bytes;
       },
