@@ -104,7 +104,8 @@ it('logs in, and turns permalinks on', async () => {
   expect(text).not.toContain('/index.php/%postname%/');
   const [, _wpnonce] = /name="_wpnonce" value="(\w+)"/.exec(text);
   const choice = { _wpnonce, selection: '/%postname%/', permalink_structure: '/%postname%/' };
-  expect((await submit('/wp-admin/options-permalink.php', choice)).status).toBe(302);
+  const saved = await submit('/wp-admin/options-permalink.php', choice);
+  expect((await visit(saved.location)).text).toContain('Permalink structure updated');
   expect((await visit('/?p=1')).location).toBe(`${origin}/hello-world/`);
 });
 
