@@ -50,7 +50,6 @@ export class FileCache {
 
   sweep(now: number): void {
     this.facts.adjust(now);
-    this.entries.watcher.sweep(now);
     for (const [info, file] of [...this.#descriptors.entries()]) {
       if (Math.abs(now - file.checked) > DESCRIPTOR_MILLISECONDS) this.#descriptors.delete(info);
     }

@@ -121,7 +121,7 @@ export class Facts {
     if (!watch || !folder || Math.abs(this.now - entry.looked) > Math.max(WATCH_MILLISECONDS, this.lifetime))
       return false;
     if (!this.isFresh(this.#caughtUp)) {
-      this.#entries.watcher.catchUp(this.now);
+      this.#entries.watcher.catchUp();
       this.#caughtUp = this.now;
     }
     const isQuiet = watch.isQuiet && (this.isFresh(folder.checked) || this.#checkAtOnce(folder));

@@ -33,7 +33,8 @@ export class Watcher {
   #most = 0;
   #checks = 0;
   #countingSince = 0;
-  #used = 0;
+  #wasUsed = false;
+  #idleTimer: NodeJS.Timeout | undefined = undefined;
   #isRetired = false;
 
   /** Counts a check that a watch could have spared, and tells whether to add one. */
@@ -42,9 +43,10 @@ export class Watcher {
     if (Math.abs(now - this.#countingSince) > 1000) [this.#countingSince, this.#checks] = [now, 0];
     if (++this.#checks !== CHECKS_WORTH_SPARING || this.#isRetired) return false;
     this.#inotify = Inotify.open();
-    this.#most = this.#inotify ? watchesAllowed() : 0;
-    this.#used = now;
-    return this.#inotify !== undefined;
+    if (!this.#inotify) return false;
+    this.#most = watchesAllowed();
+    this.#idleTimer = setInterval(() => this.closeIfIdle(), IDLE_MILLISECONDS).unref();
+    return true;
   }
 
   /** The caller releases it. */
@@ -64,8 +66,8 @@ export class Watcher {
   }
 
   /** Takes in every change made so far. */
-  catchUp(now: number): void {
-    this.#used = now;
+  catchUp(): void {
+    this.#wasUsed = true;
     for (const number of this.#inotify?.ended() ?? []) {
       if (number === OVERFLOW) {
         this.#close();
@@ -76,8 +78,10 @@ export class Watcher {
     }
   }
 
-  sweep(now: number): void {
-    if (this.#inotify && Math.abs(now - this.#used) > IDLE_MILLISECONDS) this.#close();
+  /** Gives up every watch if none has been relied on since the last call. */
+  closeIfIdle(): void {
+    if (!this.#wasUsed) this.#close();
+    this.#wasUsed = false;
   }
 
   retire(): void {
@@ -92,6 +96,7 @@ export class Watcher {
 
   #close(): void {
     for (const watch of this.#watches.values()) this.#end(watch);
+    clearInterval(this.#idleTimer);
     this.#inotify?.close();
     this.#inotify = undefined;
   }

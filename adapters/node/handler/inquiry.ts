@@ -8,6 +8,12 @@ import { now } from '../support/clock.ts';
 
 type Soon<Value> = Value | Promise<Value>;
 
+/** A folder that turned out to be a link, and where it led then. */
+interface Pin {
+  link: Entry;
+  target: string;
+}
+
 /** Asks for all at once. The answer is a promise only if one of them is. */
 export function all<Item, Value>(items: Item[], ask: (item: Item) => Soon<Value>): Soon<Value[]> {
   const values = items.map((item) => {
@@ -32,9 +38,7 @@ export class Inquiry {
   /** False once an answer has come from anywhere else. */
   isRepeatable = true;
   readonly #cache: FileCache;
-  /** The first folder that turned out to be a link, and where it led then. */
-  #link: Entry | undefined = undefined;
-  #target = '';
+  #pin: Pin | undefined = undefined;
 
   constructor(cache: FileCache) {
     this.#cache = cache;
@@ -42,8 +46,10 @@ export class Inquiry {
 
   /** Once a `current` link has been followed, the rest of the request goes the same way, wherever the link is switched to. */
   pinned(path: string): string {
-    const relative = this.#link && relativeTo(this.#link.path, path);
-    return relative === undefined ? path : relative === '' ? this.#target : childOf(this.#target, relative);
+    const pin = this.#pin;
+    const relative = pin && relativeTo(pin.link.path, path);
+    if (!pin || relative === undefined) return path;
+    return relative === '' ? pin.target : childOf(pin.target, relative);
   }
 
   entryOf(info: FileInfo): Entry | undefined {
@@ -91,9 +97,11 @@ export class Inquiry {
     const { real } = entry;
     // A link can be read just before it is switched, and its target looked for just after that is deleted.
     if (real === undefined && earlier !== undefined && earlier !== entry.path) throw new FileChanged(entry.path);
-    if (!this.#link && real !== undefined && real !== entry.path && entry.info?.kind !== 'file') {
-      this.#link = entry;
-      this.#target = real;
+    const pin = this.#pin;
+    // A rewrite may lead on to another alias, whose link then takes over.
+    const isElsewhere = !pin || relativeTo(pin.target, entry.path) === undefined;
+    if (isElsewhere && real !== undefined && real !== entry.path && entry.info?.kind === 'directory') {
+      this.#pin = { link: entry, target: real };
     }
     return this.#answer(entry, real);
   }
@@ -101,12 +109,13 @@ export class Inquiry {
   #answer<Value>(entry: Entry, value: Value | undefined): Soon<Value | undefined> {
     this.entries.push(entry);
     this.revisions += entry.revision;
-    const link = this.#link;
-    if (value !== undefined || !link || (link.resolved >= entry.checked && link.real === this.#target)) return value;
+    if (value !== undefined || !this.#pin) return value;
+    const { link, target } = this.#pin;
+    if (link.resolved >= entry.checked && link.real === target) return undefined;
     // The link may have been switched, and the old release may be half deleted, its password files first.
     const { facts } = this.#cache;
     const assertSame = (): undefined => {
-      if (link.real !== this.#target) throw new FileChanged(link.path);
+      if (link.real !== target) throw new FileChanged(link.path);
       return undefined;
     };
     link.resolved = NEVER;

@@ -40,6 +40,17 @@ describe.each(PATHS)('a link to the current release (%s)', (_, env) => {
     expect(outcomes.map((outcome) => Object.keys(outcome).join())).toEqual(['200', '200', '200', '403', '401']);
   });
 
+  it('keeps to one release after a rewrite from behind another link', async () => {
+    const aliases = `Control { Alias /c Location @ROOT@/current CheckLinks On }
+      Control { Alias /front Location @ROOT@/front CheckLinks On Rewrite { ^/front/(.*) /c/$1 } }`;
+    const files = { ...release('r0'), ...release('r1'), current: { link: 'r0' }, front: { link: 'www' } };
+    const server = await site({ tuning: 'CacheMilliseconds 60000', aliases }, files, { env });
+    expect((await server.fetch('/front/small.txt')).text).toBe('r0');
+    symlinkSync('r1', server.path('next'));
+    renameSync(server.path('next'), server.path('current'));
+    expect((await server.fetch('/front/')).text).toMatch(/^r[01]$/);
+  });
+
   it('gives the old release while the cache remembers it, and the new one once that has lost a file', async () => {
     const [server, switchTo] = await siteOnLink('CacheMilliseconds 60000');
     expect((await server.fetch('/c/small.txt')).text).toBe('r0');

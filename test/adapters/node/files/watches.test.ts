@@ -117,7 +117,7 @@ itNeeds('/proc/self/fdinfo')(
     for (let index = 0; index < 200; index += 1) await stat(`missing-${index}`);
     expect(watchCount()).toBeGreaterThan(0);
     expect(watchCount()).toBeLessThanOrEqual(120);
-    cache.sweep(now() + 120_000);
+    for (let round = 0; round < 2; round += 1) cache.entries.watcher.closeIfIdle();
     expect(watchCount()).toBe(0);
   },
 );
