@@ -57,8 +57,6 @@ export function buildDevServer(options) {
     entryPoints: { dev: 'cli/commands/dev.ts' },
     chunkNames: 'dev-[hash]',
     banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
-    minify: true,
-    legalComments: 'none',
     plugins: [withoutCommands, builtinsByName, ...options.plugins],
   });
 }

@@ -1,8 +1,19 @@
-// Installs the last commit outside the checkout in each way that a user might, and serves a folder with it.
+// Installs the last commit outside the checkout in each way that a user might. It weighs the install, serves a
+// folder with it, and compiles programs against its types.
 import assert from 'node:assert/strict';
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -11,6 +22,10 @@ import { promisify } from 'node:util';
 
 const LONGEST_STEP_MILLISECONDS = 600_000;
 const LONGEST_SERVE_MILLISECONDS = 60_000;
+const LARGEST_INSTALL_BYTES = 10_000_000;
+const BLOCK_BYTES = 4096;
+/** What the examples of the library's page import. */
+const FRAMEWORKS = ['express', 'hono', '@hono', 'vite', '@types'];
 const PAGE = '<p>Installed.'.repeat(100);
 
 const checkout = fileURLToPath(new URL('..', import.meta.url));
@@ -64,6 +79,16 @@ async function install(name, ...words) {
   return project;
 }
 
+/** As a disk holds it, in whole blocks. */
+function checkSize(project, what) {
+  const modules = join(project, 'node_modules');
+  const sizes = readdirSync(modules, { recursive: true }).map((name) => lstatSync(join(modules, name)).size);
+  const bytes = sizes.reduce((sum, size) => sum + Math.ceil(size / BLOCK_BYTES) * BLOCK_BYTES, 0);
+  const megabytes = `${(bytes / 1e6).toFixed(1)} MB`;
+  assert(bytes <= LARGEST_INSTALL_BYTES, `the install takes ${megabytes}, ${what}`);
+  console.log(`ok  takes ${megabytes}, ${what}`);
+}
+
 async function checkServes(project, what) {
   const options = { cwd: project, env, detached: true, stdio: ['ignore', 'pipe', 'inherit'] };
   const server = spawn('npx', ['--offline', '--no', '--', 'anyhttpd', 'site', '-p', '0'], options);
@@ -87,6 +112,13 @@ async function checkServes(project, what) {
   }
 }
 
+function compile(project, ...words) {
+  const compiler = join(checkout, 'node_modules/typescript/bin/tsc');
+  const types = ['--types', 'node', '--typeRoots', join(checkout, 'node_modules/@types')];
+  const settings = ['--strict', '--module', 'nodenext', '--target', 'es2023', '--lib', 'es2023', ...types];
+  return run(project, process.execPath, compiler, ...settings, ...words);
+}
+
 async function checkExports(project) {
   const { exports } = JSON.parse(readFileSync(join(project, 'node_modules/anyhttpd/package.json'), 'utf8'));
   const names = Object.keys(exports).flatMap((path) => (exports[path].types ? `anyhttpd${path.slice(1)}` : []));
@@ -96,28 +128,61 @@ async function checkExports(project) {
     `if (!typed${index}) throw new Error('${name} exports nothing');`,
   ]);
   write(join(project, 'program.ts'), lines.join('\n'));
-  const compiler = join(checkout, 'node_modules/typescript/bin/tsc');
-  const types = ['--types', 'node', '--typeRoots', join(checkout, 'node_modules/@types')];
-  const settings = ['--strict', '--module', 'nodenext', '--target', 'es2023', '--lib', 'es2023', ...types];
-  await run(project, process.execPath, compiler, ...settings, 'program.ts');
+  await compile(project, 'program.ts');
   await run(project, process.execPath, 'program.js');
   console.log(`ok  a TypeScript program imports ${names.join(', ')}`);
+}
+
+/** `checkExports` has covered our own declarations, so the frameworks' are spared the check. */
+async function checkExamples(project) {
+  const page = readFileSync(join(project, 'node_modules/anyhttpd/docs/reference/library.md'), 'utf8');
+  const files = [...page.matchAll(/```[jt]s\n(.*?)```/gs)].map(([, code], index) => {
+    write(join(project, `example-${index + 1}.ts`), code);
+    return `example-${index + 1}.ts`;
+  });
+  assert(files.length > 0, 'the page on the library has no examples');
+  for (const name of FRAMEWORKS) symlinkSync(join(checkout, 'node_modules', name), join(project, 'node_modules', name));
+  await compile(project, '--noEmit', '--skipLibCheck', ...files);
+  console.log(`ok  the ${files.length} examples of library.md compile under strict tsc`);
+}
+
+async function checkLibraries(project) {
+  const program = `
+    const { openBuckets } = await import('anyhttpd/storage');
+    Object.assign(process.env, { AWS_ACCESS_KEY_ID: 'id', AWS_SECRET_ACCESS_KEY: 'secret', AWS_PROFILE: '' });
+    await openBuckets();
+    const { startServer } = await import('anyhttpd/node');
+    const servers = [{ address: '127.0.0.1', port: 0, selfSigned: true, sites: [] }];
+    await (await startServer({ version: 1, servers })).close();`;
+  await run(project, process.execPath, '--input-type=module', '-e', program);
+  console.log('ok  loads the AWS SDK and the certificate library from the package');
+}
+
+function checkLockFile() {
+  const lock = readFileSync(join(checkout, 'package-lock.json'), 'utf8');
+  assert(!lock.includes('"resolved"'), 'package-lock.json names a registry; use --omit-lockfile-registry-resolved');
 }
 
 async function fromTarball() {
   const tarball = await pack();
   const whole = await install('whole', tarball);
+  checkSize(whole, 'from npm pack');
   await checkServes(whole, 'from npm pack');
+  await checkLibraries(whole);
   await checkExports(whole);
+  await checkExamples(whole);
   const lean = await install('lean', '--omit=optional', tarball);
   assert(!existsSync(join(lean, 'node_modules/koffi')), 'koffi was installed although it is optional');
   await checkServes(lean, 'without optional dependencies');
-  for (const scope of ['@aws-sdk', '@smithy']) rmSync(join(whole, 'node_modules', scope), { recursive: true });
-  await checkServes(whole, 'with the AWS SDK deleted');
+  for (const file of ['aws-sdk.js', 'certificates.js']) rmSync(join(whole, 'node_modules/anyhttpd/dist', file));
+  await checkServes(whole, 'with the large libraries deleted');
 }
 
 async function fromGit() {
-  await checkServes(await install('git', `git+${pathToFileURL(checkout).href.replace(/\/$/, '')}`), 'from a git URL');
+  checkLockFile();
+  const project = await install('git', `git+${pathToFileURL(checkout).href.replace(/\/$/, '')}`);
+  checkSize(project, 'from a git URL');
+  await checkServes(project, 'from a git URL');
 }
 
 hideCompilers();

@@ -47,7 +47,7 @@ export class FetchWriter extends PacedWriter {
   }
 
   protected send(bytes: Uint8Array): boolean {
-    this.#controller?.enqueue(bytes);
+    this.#controller?.enqueue(Buffer.from(bytes));
     return (this.#controller?.desiredSize ?? 1) > 0;
   }
 

@@ -25,8 +25,7 @@ export abstract class PacedWriter extends ResponseWriter {
     if (this.gone) return Promise.reject(CLIENT_GONE);
     if (bytes.length === 0 || !this.takesBody) return undefined;
     this.bodyBytes += bytes.length;
-    // The stream keeps what it is given, and the caller fills its buffer again.
-    if (this.send(Buffer.from(bytes))) return undefined;
+    if (this.send(bytes)) return undefined;
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => this.abort(), this.#timeout * 1000).unref();
       this.#wake = () => {
@@ -53,6 +52,6 @@ export abstract class PacedWriter extends ResponseWriter {
     wake?.();
   }
 
-  /** Tells whether there is room for more. If not, `resume` must follow. */
+  /** Tells whether the caller may go on, and fill `bytes` again. If not, `resume` must follow. */
   protected abstract send(bytes: Uint8Array): boolean;
 }

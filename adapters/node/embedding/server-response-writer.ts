@@ -1,10 +1,12 @@
-import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { type OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
 import type { Header } from '../../../core/response/reply.ts';
 import { memoByIdentity } from '../../../core/text/memo.ts';
 import { PacedWriter } from './paced-writer.ts';
 
 /** These describe the very bytes that are sent, so what the program has set cannot stand. */
 const OF_THE_BODY = /^(content-(length|encoding|range)|etag|last-modified|location)$/i;
+const PLAIN_PIECE_BYTES = 512 * 1024;
 const ADDITIVE = /^(vary|set-cookie|link)$/i;
 
 /** An object, since middleware that wraps `writeHead` does not all understand a list. */
@@ -34,12 +36,16 @@ export function writeHead(response: ServerResponse, status: number, headers: Hea
 
 export class ServerResponseWriter extends PacedWriter {
   readonly #response: ServerResponse;
+  /** Node's own write says when it is done with a buffer, so nothing need be copied. */
+  readonly #isPlain: boolean;
 
   constructor(response: ServerResponse, method: string, timeout: number) {
     super(method, timeout);
     this.#response = response;
-    // Compression middleware drops the callback of a write, but passes on the drain.
-    response.on('drain', () => this.resume());
+    this.#isPlain = response.write === ServerResponse.prototype.write && response.socket instanceof Socket;
+    if (this.#isPlain) this.pieceBytes = PLAIN_PIECE_BYTES;
+    // Compression middleware keeps what it is given and drops the callback, but passes on the drain.
+    else response.on('drain', () => this.resume());
     response.on('close', () => response.writableEnded || this.clientLeft());
     if (response.destroyed) this.clientLeft();
   }
@@ -65,6 +71,8 @@ export class ServerResponseWriter extends PacedWriter {
   }
 
   protected send(bytes: Uint8Array): boolean {
-    return this.#response.write(bytes);
+    if (!this.#isPlain) return this.#response.write(Buffer.from(bytes));
+    this.#response.write(bytes, () => this.resume());
+    return false;
   }
 }

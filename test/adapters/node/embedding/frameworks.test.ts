@@ -114,3 +114,14 @@ it('keeps the headers that the program has set', async () => {
     headers: { 'cache-control': 'private', vary: 'Origin, Accept-Encoding' },
   });
 });
+
+it('sends a large file through middleware that keeps each piece for later and drops the callback', async () => {
+  const buffering = (_request, response, next) => {
+    const [pieces, end] = [[], response.end.bind(response)];
+    response.write = (piece) => pieces.push(piece) > 0;
+    response.end = () => end(Buffer.concat(pieces));
+    next();
+  };
+  const get = await listen(createServer(express().use(buffering, createMiddleware(folder))));
+  expect((await get('/large.bin')).bytes.equals(LARGE)).toBe(true);
+});
