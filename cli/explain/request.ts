@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { DEFAULT_SERVER, withDefaults } from '../../core/config/defaults.ts';
 import type { Config, ServerSettings } from '../../core/config/model.ts';
+import { usesTls } from '../../core/config/relations.ts';
 import type { Request } from '../../core/routing/request.ts';
 import { encodeUrl } from '../../core/text/escape.ts';
 import { nameToOctets } from '../../core/text/names.ts';
@@ -29,8 +30,8 @@ function headersOf({ header = [], user }: RequestFlags): Map<string, string> {
   return headers;
 }
 
-function isSecure({ certificate, selfSigned }: ServerSettings): boolean {
-  return certificate !== '' || selfSigned;
+function isSecure(server: ServerSettings): boolean {
+  return usesTls({ ...server, sites: [] });
 }
 
 /** A URL without a port need not match one, so that a test port or a proxy in front does not get in the way. */

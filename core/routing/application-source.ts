@@ -1,7 +1,8 @@
 import type { Handler } from '../config/model.ts';
 import { memoByIdentity } from '../text/memo.ts';
-import { relativeTo } from '../text/paths.ts';
+import { isBucketPath, relativeTo } from '../text/paths.ts';
 import type { Plan } from './plan.ts';
+import { type Asking, ask } from './questions.ts';
 import type { Visit } from './visit.ts';
 
 // An alias does not inherit FastCGI from the alias above it, and one that is added for a
@@ -26,14 +27,34 @@ const applicationsOf = memoByIdentity(({ config }: Plan) => {
   return folders;
 });
 
-/** Whether any alias of the config would have FastCGI run this file, or the file that it is a compressed copy of. */
-export function isApplicationSource(visit: Visit, path: string): boolean {
-  const applications = applicationsOf(visit.plan);
-  if (applications.size === 0) return false;
+/** Beyond this many, only the links of the visit's own host are followed. */
+const MOST_FOLDERS_RESOLVED = 256;
+
+/** The folders in which FastCGI runs files of this name, or the files that such a name is a compressed copy of. */
+export function applicationFoldersFor({ plan }: Visit, path: string): Set<string> | undefined {
+  const applications = applicationsOf(plan);
+  if (applications.size === 0) return undefined;
   const name = path.toLowerCase().replace(/\.(gz|br|zst)$/, '');
+  let found: Set<string> | undefined;
   for (const [suffix, folders] of applications) {
-    if (!name.endsWith(suffix)) continue;
-    for (const folder of folders) if (relativeTo(visit.expand(folder), path) !== undefined) return true;
+    if (name.endsWith(suffix)) found = found ? new Set([...found, ...folders]) : folders;
+  }
+  return found;
+}
+
+function ownFolders({ site }: Visit): string[] {
+  return [...(site?.byAlias.values() ?? [])].flat().flatMap(({ mount }) => mount.locations);
+}
+
+/** By name, and with links followed, since applications are deployed by moving a link to the current release. */
+export function* liesInAny(visit: Visit, folders: Set<string>, path: string): Asking<boolean> {
+  for (const folder of folders) if (relativeTo(visit.expand(folder), path) !== undefined) return true;
+  const real = (yield* ask({ kind: 'resolve', path })) ?? path;
+  const few = folders.size <= MOST_FOLDERS_RESOLVED ? folders : ownFolders(visit).filter((own) => folders.has(own));
+  for (const folder of few) {
+    if (isBucketPath(folder) !== isBucketPath(path)) continue;
+    const there = yield* ask({ kind: 'resolve', path: visit.expand(folder) });
+    if (there !== undefined && relativeTo(there, real) !== undefined) return true;
   }
   return false;
 }

@@ -4,7 +4,7 @@ import { nameOf, parentOf, relativeTo } from '../text/paths.ts';
 import { admit } from './access/admit.ts';
 import { checkSendable, hasScriptSuffix, matchesScriptPattern, WORLD_EXECUTE } from './access/file-rules.ts';
 import { type Decision, type DenyAction, deny, type FastCgiAction, fileAction, type ScriptAction } from './action.ts';
-import { isApplicationSource } from './application-source.ts';
+import { applicationFoldersFor, liesInAny } from './application-source.ts';
 import { negotiate, negotiates } from './negotiate.ts';
 import { type Asking, ask, type FileInfo } from './questions.ts';
 import { isRulesFile } from './site-rule-files.ts';
@@ -105,7 +105,8 @@ export function* serveFile(visit: Visit, found: Found): Asking<Decision> {
   visit.trace?.(`the name gives ${Object.entries(handler).flat().join(' ')}`, visit.source('handlers'));
   if (isScript(handler) || info.placeholder) return runScript(visit, found, real, handler);
 
-  if (isApplicationSource(visit, found.path) || (real !== found.path && isApplicationSource(visit, real))) {
+  const applications = applicationFoldersFor(visit, real);
+  if (applications && (yield* liesInAny(visit, applications, real))) {
     return deny(403, `${real} is run by FastCGI under another alias, and this one lacks that keyword`);
   }
   const special = 'special' in handler ? handler.special : undefined;

@@ -28,6 +28,9 @@ Server { Port 8080 Virtual { Host site.test
   Control { Alias /api Proxy http://127.0.0.1:3000 StripAlias On }
   Control { Alias /site Location ./www SiteRules netlify } } }
 `,
+  'auto.conf': `Virtual { Host an.example Control { Alias / Location ./www } }
+Server { Port 8080 } Server { Port 8443 AutoCertificate On }
+`,
   'thttpd.conf': `dir=${cwd}\nchroot\ndata_dir=www\ncgipat=**.cgi\n`,
   'boa.conf': `MimeTypes /dev/null\nDocumentRoot ${cwd}/www\nRedirect /old http://new.test\n`,
   'hydra.conf': `Threads 2\nMimeTypes /dev/null\nDocumentRoot ${cwd}/www\nScriptAlias /bin/ ${cwd}/www/\n`,
@@ -63,6 +66,7 @@ it.each([
     /\/api is taken off.*Action: pass the request to http:\/\/127\.0\.0\.1:3000\n {2}GET \/x%2Fy/s,
   ],
   ['apps.conf /site/old/index.html', /_headers:1\].*_redirects:1: expected.*_redirects:2\].*200 OK.*X-Old: yes/s],
+  ['auto.conf https://an.example/', /the Server on port 8443/],
   ['thttpd.conf /alias.html', /inside @.*Action: send \/www\/alias\.html.*Length: 4\n/s],
   ['thttpd.conf /run.cgi/more', /\[thttpd\.conf:4:.*Action: run \/www\/run\.cgi\n.*PATH_INFO=\/more/s],
   ['boa.conf /old/x', /\[boa\.conf:3:.*Action: redirect to http:\/\/new\.test\/x/s],

@@ -6,6 +6,8 @@ import { basic, router, touch } from './router.ts';
 const FILES = {
   ...touch('www/index.php', 'www/a.txt', 'www/p.jpg', 'www/admin/index.php', 'www/empty/', 'www/old.php.gz'),
   ...touch('www/UPPER.PHP', 'www/404.php'),
+  current: { link: 'www' },
+  'elsewhere/example.php': '',
   users: 'ann:secret\n',
 };
 
@@ -108,6 +110,18 @@ describe('FastCGI', () => {
       Control { Alias /admin Location @/www/admin } Control { Alias /all Location @ }`);
     const targets = ['/admin/index.php', '/all/www/UPPER.PHP', '/all/www/old.php.gz', '/all/www/a.txt'];
     expect(targets.map((target) => other.get(target))).toEqual(['403', '403', '403', '@/www/a.txt']);
+  });
+
+  it.each([
+    ['current', 'www'],
+    ['www', 'current'],
+  ])('knows the source in %s when another alias reaches it as %s', (run, sent) => {
+    const other = serving(`Control { Alias / Location @/${run} ${PHP} }
+      Control { Alias /files Location @/${sent} } Control { Alias /other Location @/elsewhere }`);
+    expect([other.get('/files/index.php'), other.get('/other/example.php')]).toEqual([
+      '403',
+      '@/elsewhere/example.php',
+    ]);
   });
 
   it('runs an error page', () => {
