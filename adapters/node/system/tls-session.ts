@@ -9,11 +9,32 @@ const RECEIVED_SHUTDOWN = 2;
 /** The largest record. With this much room, one read takes all of one. */
 export const RECORD_BYTES = 16 * 1024;
 
+/** Far more than one call makes: a handshake, or a piece of a reply in the smallest records that a client can ask for. */
+const PIPE_BYTES = 256 * 1024;
+export const LARGEST_INPUT = 64 * 1024;
+export const LARGEST_PIECE = 128 * 1024;
+
 /**
- * The two memory BIOs that every session reads from and writes to. Each is emptied before the next session uses it, so
- * an idle connection holds no buffer. They last as long as the process.
+ * The pair of BIOs that every session reads from and writes to. It is emptied before the next session uses it, so an
+ * idle connection holds no buffer, and records always lie at the start of `records`. It lasts as long as the process.
  */
-let shared: { input: number; output: number } | undefined;
+interface Pipe {
+  inner: number;
+  outer: number;
+  records: FixedBuffer;
+}
+
+let shared: Pipe | undefined;
+/** For a pointer that OpenSSL gives back and nobody needs. */
+const UNUSED = fixedBuffer(8);
+
+function makePipe(library: OpenSsl): Pipe {
+  const [inner, outer, records] = [new BigUint64Array(1), new BigUint64Array(1), new BigUint64Array(1)];
+  if (!library.BIO_new_bio_pair(inner, PIPE_BYTES, outer, LARGEST_INPUT)) throw new Error('no memory for TLS');
+  library.BIO_nwrite0(Number(inner[0]), records);
+  const buffer = Buffer.from(library.koffi.view(records[0], PIPE_BYTES));
+  return { inner: Number(inner[0]), outer: Number(outer[0]), records: { buffer, address: Number(records[0]) } };
+}
 
 export interface TlsFacts {
   protocol: string;
@@ -28,25 +49,22 @@ export class TlsSession {
   state: 'handshake' | 'open' | 'ended' | 'failed' = 'handshake';
   readonly #library: OpenSsl;
   readonly #protocol: string;
-  readonly #input: number;
-  readonly #output: number;
+  readonly #pipe: Pipe;
   #pointer: number;
 
   /** `protocol` is the answer to the client's ALPN list; a client with a list is refused if it is empty. */
   constructor({ library, pointer }: TlsContext, protocol: string) {
-    shared ??= { input: library.BIO_new(library.BIO_s_mem()), output: library.BIO_new(library.BIO_s_mem()) };
+    shared ??= makePipe(library);
     this.#library = library;
     this.#protocol = protocol;
-    this.#input = shared.input;
-    this.#output = shared.output;
+    this.#pipe = shared;
     this.#pointer = library.SSL_new(pointer);
     if (!this.#pointer) {
       this.#fail();
       return;
     }
-    library.BIO_up_ref(this.#input);
-    library.BIO_up_ref(this.#output);
-    library.SSL_set_bio(this.#pointer, this.#input, this.#output);
+    library.BIO_up_ref(shared.inner);
+    library.SSL_set_bio(this.#pointer, shared.inner, shared.inner);
     library.SSL_set_accept_state(this.#pointer);
   }
 
@@ -55,13 +73,13 @@ export class TlsSession {
     const library = this.#library;
     if (this.state === 'ended' || this.state === 'failed') return 0;
     if (this.state === 'handshake') CHOSEN_PROTOCOL.buffer[0] = CHOSEN_PROTOCOL.buffer.write(this.#protocol, 1);
-    library.BIO_write(this.#input, input, length);
+    library.BIO_write(this.#pipe.outer, input, length);
     let filled = 0;
     let read: number;
     do {
       read = library.SSL_read(this.#pointer, plain.address + filled, plain.buffer.length - filled);
       if (read > 0) filled += read;
-    } while (read > 0 && library.BIO_ctrl(this.#input, PENDING, 0, 0) > 0);
+    } while (read > 0 && library.BIO_ctrl(this.#pipe.inner, PENDING, 0, 0) > 0);
     if (this.state === 'handshake' && (filled > 0 || library.SSL_is_init_finished(this.#pointer))) this.state = 'open';
     if (read <= 0) this.#explainStop();
     return filled;
@@ -80,9 +98,13 @@ export class TlsSession {
     this.#library.ERR_clear_error();
   }
 
-  /** Moves records that are ready to be sent into `to`, and gives their size. Call it again if they filled it. */
-  takeOutput(to: FixedBuffer): number {
-    return Math.max(0, this.#library.BIO_read(this.#output, to.address, to.buffer.length));
+  /** Gives the size of what is ready to be sent. It lies in `records` until any session is used again. */
+  takeOutput(): number {
+    return Math.max(0, this.#library.BIO_nread(this.#pipe.outer, UNUSED.address, PIPE_BYTES));
+  }
+
+  get records(): FixedBuffer {
+    return this.#pipe.records;
   }
 
   /** Undefined once it is freed. */
@@ -109,8 +131,8 @@ export class TlsSession {
   /** `SSL_get_error` is of no use here, since it looks at errors that Node may have left in the queue. */
   #explainStop(): void {
     const library = this.#library;
-    const hasLeftInput = library.BIO_ctrl(this.#input, PENDING, 0, 0) > 0;
-    if (hasLeftInput) library.BIO_ctrl(this.#input, RESET, 0, 0);
+    const hasLeftInput = library.BIO_ctrl(this.#pipe.inner, PENDING, 0, 0) > 0;
+    if (hasLeftInput) library.BIO_ctrl(this.#pipe.outer, RESET, 0, 0);
     else if (library.SSL_want(this.#pointer) === WANTS_INPUT) return;
     // A fatal alert from the client sets the same flag, and also takes the session out of its finished state.
     const isClosing = library.SSL_get_shutdown(this.#pointer) & RECEIVED_SHUTDOWN;

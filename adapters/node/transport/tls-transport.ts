@@ -1,21 +1,18 @@
 import { readSync } from 'node:fs';
 import { type FixedBuffer, fixedBuffer } from '../system/linux.ts';
-import { RECORD_BYTES, type TlsSession } from '../system/tls-session.ts';
+import { LARGEST_INPUT, LARGEST_PIECE, RECORD_BYTES, type TlsSession } from '../system/tls-session.ts';
 import type { Protocol, Transport } from './transport.ts';
 
-const PIECE_BYTES = 128 * 1024;
-const LARGEST_INPUT = 64 * 1024;
 /** A client can provoke alerts and key updates; if it never reads them, they may pile up to this size. */
 const MOST_UNSENT_BYTES = 1024 * 1024;
 
 // Every connection shares these, since each is empty again by the end of the call that fills it.
 const DECRYPTED = fixedBuffer(LARGEST_INPUT + 2 * RECORD_BYTES);
-const STAGED = fixedBuffer(PIECE_BYTES);
-const RECORDS = fixedBuffer(PIECE_BYTES + RECORD_BYTES);
+const STAGED = fixedBuffer(LARGEST_PIECE);
 
 function readPiece(file: number, position: number, length: number): number {
   try {
-    return readSync(file, STAGED.buffer, 0, Math.min(length, PIECE_BYTES), position);
+    return readSync(file, STAGED.buffer, 0, Math.min(length, LARGEST_PIECE), position);
   } catch {
     // The caller's ordinary read meets the same error, and reports it.
     return 0;
@@ -93,8 +90,8 @@ export class TlsTransport implements Transport, Protocol {
 
   write(bytes: Uint8Array): boolean {
     let isOut = !this.isBlocked;
-    for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
-      const piece = bytes.subarray(at, at + PIECE_BYTES);
+    for (let at = 0; at < bytes.length; at += LARGEST_PIECE) {
+      const piece = bytes.subarray(at, at + LARGEST_PIECE);
       STAGED.buffer.set(piece);
       isOut = this.send(STAGED, piece.length, false);
     }
@@ -147,20 +144,11 @@ export class TlsTransport implements Transport, Protocol {
 
   /** Sends the records that the session has made. After a failure they hold the alert that says why. */
   #flush(more: boolean): boolean {
-    const length = this.#session.takeOutput(RECORDS);
-    if (length === RECORDS.buffer.length) this.#flushLong();
-    else if (length > 0) this.#inner.send(RECORDS, length, more);
-    if (this.#session.state !== 'failed') return !this.#inner.isBlocked;
+    const session = this.#session;
+    const length = session.takeOutput();
+    if (length > 0) this.#inner.send(session.records, length, more);
+    if (session.state !== 'failed') return !this.#inner.isBlocked;
     this.#inner.destroy();
     return false;
-  }
-
-  /** All must be taken before any is sent: a failed write runs other code, which may use the shared buffers. */
-  #flushLong(): void {
-    const pieces: Buffer[] = [];
-    for (let length = RECORDS.buffer.length; length > 0; length = this.#session.takeOutput(RECORDS)) {
-      pieces.push(Buffer.from(RECORDS.buffer.subarray(0, length)));
-    }
-    this.#inner.write(Buffer.concat(pieces));
   }
 }
