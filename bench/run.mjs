@@ -3,6 +3,7 @@ import { availableParallelism, cpus, release } from 'node:os';
 import { parseArgs } from 'node:util';
 import { LOADS } from './loads.mjs';
 import { measure, median, prepareLoad } from './measure.mjs';
+import { measureReloads } from './reload.mjs';
 import { measureScale } from './scale.mjs';
 import { startServer } from './servers.mjs';
 import { makeSite } from './site.mjs';
@@ -81,7 +82,8 @@ try {
   for (const load of LOADS.filter(({ key }) => isChosen(key))) await compare(root, load);
   if (isChosen('scale')) {
     console.log('\n| Measure | Result |\n|---|---|');
-    for (const cells of await measureScale(root)) row(...cells);
+    for (const measureRows of [measureScale, measureReloads])
+      for (const cells of await measureRows(root)) row(...cells);
   }
 } finally {
   rmSync(root, { recursive: true });
