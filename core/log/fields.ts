@@ -65,7 +65,8 @@ export const FIELDS: Record<LogField, Field<LogEntry>> = {
   Target: ({ visit }) => escapeLogField(visit.request.target),
   Version: protocol,
   RequestLine: (entry) => {
-    const { method, target } = entry.visit.request;
+    const { method, target, version } = entry.visit.request;
+    if (method === 'GET' && version === '1.1') return `GET ${escapeLogField(target)} HTTP/1.1`;
     return method && `${escapeLogField(method)} ${escapeLogField(target)} ${protocol(entry)}`;
   },
   Referer: header('referer'),

@@ -21,7 +21,7 @@ export function compileTemplate<Entry>(
   const tail = literal + template.slice(end);
   return (entry) => {
     let line = '';
-    for (const { before, field, fallback } of steps) line += before + (field(entry, gmt) || fallback);
+    for (const { before, field, fallback } of steps) line = line + before + (field(entry, gmt) || fallback);
     return line + tail;
   };
 }

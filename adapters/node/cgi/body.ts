@@ -1,12 +1,19 @@
 import { Writable } from 'node:stream';
+import type { MessagePort } from 'node:worker_threads';
 
 const PROGRESS_BYTES = 8 * 1024;
 
-/** Frees a piece at once, where Node can. The collector would let tens of megabytes of them pile up. */
+let closedPort: MessagePort | undefined;
+
+/** Frees a piece at once, by giving it to a closed port. The collector would let tens of megabytes of them pile up. */
 function release({ buffer, byteLength }: Buffer): void {
-  const transfer: unknown = Reflect.get(buffer, 'transfer');
+  if (byteLength < PROGRESS_BYTES || byteLength !== buffer.byteLength || !(buffer instanceof ArrayBuffer)) return;
+  if (!closedPort) {
+    closedPort = new (process.getBuiltinModule('node:worker_threads').MessageChannel)().port1;
+    closedPort.close();
+  }
   try {
-    if (typeof transfer === 'function' && byteLength === buffer.byteLength) transfer.call(buffer, 0);
+    closedPort.postMessage(undefined, [buffer]);
   } catch {
     // Some buffers may not be detached.
   }

@@ -12,6 +12,7 @@ import { spawnChild } from '../system/children.ts';
 import { linux } from '../system/linux.ts';
 import { keepFromChildren, openSocketPair } from '../system/passing.ts';
 import { type Answers, Channel, type Descriptor } from './channel.ts';
+import { givenHeapFlags } from './heap.ts';
 import type { Identity } from './identity.ts';
 import type { Notifier } from './notifier.ts';
 import { type PackedConfig, packConfig, unpackConfig } from './packing.ts';
@@ -126,7 +127,7 @@ export function startRole(
   }: { answers?: Answers<Calls>; listeners?: number[]; output?: 'inherit' | 'ignore' } = {},
 ): Child {
   const [ours, theirs] = linux ? openSocketPair() : [];
-  const child = spawnChild(process.execPath, host.wordsFor(assignment.role), {
+  const child = spawnChild(process.execPath, [...givenHeapFlags(), ...host.wordsFor(assignment.role)], {
     stdio: ['ignore', output, output, 'ipc', theirs ?? 'ignore', ...listeners],
     // Signals from the terminal are for the first process to pass on.
     detached: true,

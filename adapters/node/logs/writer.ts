@@ -3,6 +3,8 @@ import { describeError, ignore } from '../support/errors.ts';
 import type { Sink } from './sinks.ts';
 
 const BATCH_BYTES = 256 * 1024;
+/** Lines become bytes a few at a time: one call each is slow, and many would outlive a collection. */
+const TEXT_CHARACTERS = 4096;
 const MOST_BYTES_A_CHARACTER = 3;
 /** After a write, lines gather for this long. */
 const GATHER_MILLISECONDS = 100;
@@ -29,7 +31,7 @@ export class LogWriter {
   readonly #complain: (message: string) => void;
   readonly #queue: Buffer[] = [];
   #sink: Sink | undefined = undefined;
-  /** Lines become bytes at once: kept as strings, they would outlive many collections. */
+  #text = '';
   #batch: Buffer | undefined = undefined;
   /** A batch that has been written, to be filled again. */
   #spare: Buffer | undefined = undefined;
@@ -63,16 +65,29 @@ export class LogWriter {
 
   /** Takes lines with their line ends. */
   write(text: string): void {
-    const most = text.length * MOST_BYTES_A_CHARACTER;
-    if (this.#used + most > BATCH_BYTES) this.flush();
-    if (most > BATCH_BYTES) this.#submit(Buffer.from(text));
-    else this.#used += (this.#batch ?? this.#newBatch()).write(text, this.#used);
+    this.#text += text;
+    if (this.#text.length >= TEXT_CHARACTERS) this.#encode();
     if (this.#isFlushDue) return;
     this.#isFlushDue = true;
     setImmediate(this.#flushAndGather);
   }
 
   flush(): void {
+    this.#encode();
+    this.#submitBatch();
+  }
+
+  #encode(): void {
+    const text = this.#text;
+    if (text === '') return;
+    this.#text = '';
+    const most = text.length * MOST_BYTES_A_CHARACTER;
+    if (this.#used + most > BATCH_BYTES) this.#submitBatch();
+    if (most > BATCH_BYTES) this.#submit(Buffer.from(text));
+    else this.#used += (this.#batch ?? this.#newBatch()).write(text, this.#used);
+  }
+
+  #submitBatch(): void {
     if (!this.#batch || this.#used === 0) return;
     const filled = this.#batch.subarray(0, this.#used);
     this.#used = 0;
@@ -106,7 +121,7 @@ export class LogWriter {
   }
 
   readonly #flushAndGather = (): void => {
-    this.#isFlushDue = this.#used > 0;
+    this.#isFlushDue = this.#used > 0 || this.#text !== '';
     this.flush();
     if (this.#isFlushDue) setTimeout(this.#flushAndGather, GATHER_MILLISECONDS).unref();
   };
