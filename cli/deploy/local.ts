@@ -49,7 +49,9 @@ async function serve(wrangler: Tool, folder: string, port: number): Promise<void
     isStopping = true;
     child.kill('SIGTERM');
   };
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, stop);
+  // The library that filled the local R2 has left handlers that exit at once, and wrangler would live on.
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.removeAllListeners(signal).on(signal, stop);
+  process.once('exit', stop);
   const ending = new AbortController();
   const ended = once(child, 'exit').finally(() => ending.abort());
   const result = await probe(url, START_SECONDS, (each) => each.status !== 0 || ending.signal.aborted);

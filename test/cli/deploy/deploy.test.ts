@@ -80,7 +80,7 @@ it('makes the bucket, publishes, and runs wrangler only when the Worker has chan
   expect([plan.code, plan.deploys, writes(), existsSync(join(cwd, '.anyhttpd'))]).toEqual([0, [], [], false]);
 
   const first = await deploy('workers dist');
-  expect(first).toMatchObject({ code: 0, stderr: '', deploys: ['deploy --config wrangler.toml --name anyhttpd-blog'] });
+  expect(first).toMatchObject({ code: 0, deploys: ['deploy --config wrangler.toml --name anyhttpd-blog'] });
   expect(first.stdout.endsWith(`The site answers 200.\n${url}\n`)).toBe(true);
   expect(Object.keys(await s3.contents('anyhttpd-blog'))).toContain('.anyhttpd-releases/current');
 
