@@ -53,9 +53,10 @@ export async function digestAll(items: Item[], signal: AbortSignal): Promise<Map
   return digests;
 }
 
-/** The entity tag comes from the content, since a build may give new content the old size and date. */
+/** The daemon's entity tag is the size and date, which new content can share with the old if a program sets the date. */
 function factsOf(item: Item, sha256: string, readable = !isWithheld(item)): string {
-  const tag = sha256.slice(0, TAG_DIGITS);
+  const keepsTag = item.seen.hasOwnDate || item.role === 'folder' || !readable;
+  const tag = keepsTag ? item.seen.info.tag : sha256.slice(0, TAG_DIGITS);
   return encodeFacts({
     info: { ...item.seen.info, tag, readable, placeholder: item.role === 'script' },
     link: linkOf(item),
@@ -92,7 +93,9 @@ export async function objectsFor(items: Item[], layout: Layout, signal: AbortSig
   }
   for (const marker of byPath.values()) {
     if (!marker.entries) continue;
-    const content = encodeMarker(marker.entries.map(({ item, facts }) => [nameOf(item.path), facts]));
+    const lineOf = ({ facts, entries, sha256 }: Wanted): string =>
+      `${facts}&hash=${entries ? '' : sha256.slice(0, TAG_DIGITS)}`;
+    const content = encodeMarker(marker.entries.map((entry) => [nameOf(entry.item.path), lineOf(entry)]));
     Object.assign(marker, payloadOf(content), digestsOfBytes(content));
   }
   return [...byPath.values()];

@@ -6,6 +6,7 @@ import { diskPath, errorCode, infoOf, resolveOnDisk } from '../../storage/disk-f
 import { ENTER, READ, type Rights } from './rights.ts';
 
 const MOST_LINKS = 40;
+const SAME_MOMENT_MILLISECONDS = 50;
 const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG'];
 
 export interface Sighting {
@@ -16,6 +17,8 @@ export interface Sighting {
   /** `readable` is for the config's User. */
   info: FileInfo;
   mayEnter: boolean;
+  /** The date is that of the last write, and was not set by a build, a copy or an archive. */
+  hasOwnDate: boolean;
 }
 
 /** The disk as the daemon would see it: from inside its chroot, and as its User. */
@@ -37,7 +40,9 @@ export class SiteDisk {
       const stats = statSync(diskPath(file));
       const info = infoOf(file, stats);
       info.readable &&= this.#rights(stats, READ);
-      return { real, file, info, mayEnter: stats.isDirectory() && this.#rights(stats, ENTER) };
+      const hasOwnDate =
+        stats.mtimeMs % 1000 !== 0 && Math.abs(stats.ctimeMs - stats.mtimeMs) < SAME_MOMENT_MILLISECONDS;
+      return { real, file, info, hasOwnDate, mayEnter: stats.isDirectory() && this.#rights(stats, ENTER) };
     } catch (error) {
       if (ABSENT.includes(errorCode(error))) return undefined;
       throw error;

@@ -26,6 +26,13 @@ const MOST_REMEMBERED = 8192;
 const TAG_DIGITS = 32;
 const decoder = new TextDecoder();
 
+type Found = Described & { entry: Entry };
+
+interface Memory<Value> {
+  get(key: string): Value | undefined;
+  set(key: string, value: Value): unknown;
+}
+
 /** A setting that this version does not know could be a guard, so it must not be passed over. */
 function refuseUnknownSettings(config: Config): void {
   const levels: [object[], object][] = [
@@ -47,8 +54,8 @@ export class Release {
   readonly files: CatalogueReader;
   readonly recent: CatalogueReader;
   /** One FileInfo for each file, so that what is worked out from it is kept. */
-  readonly described = new LRUCache<string, Described & { entry: Entry }>({ max: MOST_REMEMBERED });
-  readonly listings = new LRUCache<string, DirectoryEntry[]>({
+  readonly described: Memory<Found> = new LRUCache<string, Found>({ max: MOST_REMEMBERED });
+  readonly listings: Memory<DirectoryEntry[]> = new LRUCache<string, DirectoryEntry[]>({
     max: 256,
     maxSize: MOST_LISTED + 1,
     sizeCalculation: (entries) => entries.length + 1,
@@ -151,7 +158,7 @@ export class ReleaseStorage implements Storage {
     }
   }
 
-  async #find(absolute: string): Promise<(Described & { entry: Entry }) | undefined> {
+  async #find(absolute: string): Promise<Found | undefined> {
     const { files, recent, described } = this.#release;
     const known = described.get(absolute);
     if (known) return known;

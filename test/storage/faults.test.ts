@@ -115,6 +115,14 @@ describe('an S3 bucket', () => {
   });
 });
 
+it('signs for the region "auto" at R2, whatever the environment says', async () => {
+  const regionAt = (endpoint) => createS3Client(endpoint).config.region();
+  expect([await regionAt('https://a.eu.r2.cloudflarestorage.com'), await regionAt(s3.endpoint)]).toEqual([
+    'auto',
+    'us-east-1',
+  ]);
+});
+
 describe('an R2 binding', () => {
   const entry = (key) => ({ key, size: 1, uploaded: new Date(), etag: 'tag' });
   const over = (binding) => r2Bucket(() => binding, 200);

@@ -150,7 +150,10 @@ const INCIDENTAL = ['date', 'connection', 'keep-alive', 'transfer-encoding'];
 function significant({ status, headers, bytes }) {
   const kept = Object.entries(headers).filter(([name]) => !INCIDENTAL.includes(name));
   const timeless = kept.map(([name, value]) => [name, name === 'expires' ? 'a date' : value]);
-  return { status, headers: Object.fromEntries(timeless), body: bytes.toString('latin1') };
+  // A file whose date was set by a program has a tag from its content in a bucket.
+  const tag = /[\da-f]{32}|[\da-f]+-[\da-f]+/.exec(headers.etag ?? '')?.[0];
+  const form = { status, headers: Object.fromEntries(timeless), body: bytes.toString('latin1') };
+  return tag ? { ...form, headers: { ...form.headers, etag: headers.etag.replace(tag, 'tag') } } : form;
 }
 
 describe.each(Object.keys(TABLE))('a %s config', (dialect) => {
@@ -169,17 +172,19 @@ describe.each(Object.keys(TABLE))('a %s config', (dialect) => {
 
   const rows = TABLE[dialect].map(([path, status, request = {}, differs = {}]) => [path, request, status, differs]);
   it.each(rows)('%s %j gives %i everywhere', async (path, { method, from, ...given }, status, differs) => {
-    const headers = { host: 'site.test', ...given };
-    for (const [name, value] of Object.entries(given)) {
-      if (!value.includes('@')) continue;
-      const own = (await daemon.fetch(path, { headers: { host: headers.host } })).headers;
-      headers[name] = value.replace(/@([\w-]+)/, (_, validator) => own[validator]);
+    async function ask(server) {
+      const headers = { host: 'site.test', ...given };
+      for (const [name, value] of Object.entries(given)) {
+        if (!value.includes('@')) continue;
+        const own = (await server.fetch(path, { headers: { host: headers.host } })).headers;
+        headers[name] = value.replace(/@([\w-]+)/, (_, validator) => own[validator]);
+      }
+      return server.fetch(path, { method, headers, localAddress: from });
     }
-    const request = { method, headers, localAddress: from };
-    const expected = await daemon.fetch(path, request);
+    const expected = await ask(daemon);
     expect(expected.status).toBe(status);
     for (const [name, edge] of Object.entries(edges)) {
-      const reply = await edge.fetch(path, request);
+      const reply = await ask(edge);
       const exception = differs[name] ?? differs.edge;
       expect(reply.text).not.toContain('SCRIPT SOURCE');
       if (exception) expect(reply.status, name).toBe(exception);

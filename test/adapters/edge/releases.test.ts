@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { r2Destination } from '../../../cli/sync/local-r2.ts';
 import { s3Destination } from '../../../cli/sync/s3-destination.ts';
 import { assetsIn, commandsOn, POINTER, version } from '../../cli/releases/site.ts';
-import { until } from '../../support/client.ts';
+import { sleep, until } from '../../support/client.ts';
 import { makeTree } from '../../support/files.ts';
 import { AS_TESTER, run, serve } from '../../support/program.ts';
 import { startLambda } from './rig/lambda.mjs';
@@ -118,20 +118,21 @@ describe('a Worker built once, with --releases', () => {
   });
 
   it('gives no visitor a page without its assets, through 20 publishes and rollbacks', async () => {
-    await commands.publish(makeTree(version(0)), { keep: 20 });
+    await commands.publish(makeTree(version(0)), { keep: 6 });
     const seen = new Set();
     const faults = [];
     let switching = true;
     async function visit(visitor) {
       for (let round = 0; switching; round++) {
         // A new instance has the latest release, and the others may not have heard of it.
-        const page = await from(round % 2 ? `new ${visitor} ${round}` : 'old 0', '/');
+        const page = await from(visitor === 0 ? `new ${round}` : `old ${visitor}`, '/');
         seen.add(page.text);
         const assets = await Promise.all(assetsIn(page.text).map((url) => from(`old ${(visitor + round) % 3}`, url)));
         if ([page, ...assets].map(({ status }) => status).join() !== '200,200,200') faults.push(page.text);
+        await sleep(25);
       }
     }
-    const visitors = Promise.all([0, 1, 2, 3].map(visit));
+    const visitors = Promise.all([0, 0, 1, 2].map(visit));
     for (let number = 1; number <= 20; number++) {
       await (number % 4 ? commands.publish(makeTree(version(number)), { grace: 0 }) : commands.rollback());
       if (number % 4) await until(() => seen.has(version(number)['index.html']));

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { mirrorContent } from '../../../adapters/edge/content.ts';
 import { EdgeSite } from '../../../adapters/edge/site.ts';
 import { loadConfig, sourceOfFile } from '../../../cli/load-config.ts';
 import { BucketStorage } from '../../../storage/bucket/bucket-storage.ts';
@@ -36,7 +37,9 @@ it.each(Object.keys(SITES))(
     await site.sync();
     const config = loadConfig(sourceOfFile(site.file, dialect), () => {});
     const stores = [diskStorage(), new BucketStorage(new S3Bucket(s3.client, site.bucket), layoutOf('', site.root))];
-    const sites = stores.map((storage) => new EdgeSite({ config: { ...config, log: '' } }, { storage }));
+    const sites = stores.map(
+      (storage) => new EdgeSite({ content: mirrorContent({ config: { ...config, log: '' } }, storage) }),
+    );
 
     await holds(
       fc.asyncProperty(targets(SITES[dialect].files), fc.boolean(), async (target, loggedIn) => {

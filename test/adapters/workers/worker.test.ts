@@ -21,6 +21,24 @@ describe('the built Worker', () => {
     expect(await worker.fetch('/a.txt')).toMatchObject({ text: 'the second', headers: { 'content-length': '10' } });
   });
 
+  it('lets the scheme choose the Server, and loads re2js for a rewrite', async () => {
+    const config = `Control { BuiltinTypes On }
+      Server { Port 80 Virtual { AnyHost Control { Alias / Location https://site.example } } }
+      Server { Port 443 SelfSigned On Virtual { AnyHost Control { Alias / Location @ROOT@/www
+        Realm r UserFile @ROOT@/users EncryptedUserFile On Rewrite { "^/old$" "/a.txt" } } } }`;
+    const site = await makeSite(config, { 'www/a.txt': 'a', users: PASSWORD_LINE });
+    await site.sync();
+    const worker = await site.worker();
+    expect(await worker.fetch('/a.txt')).toMatchObject({
+      status: 302,
+      headers: { location: 'https://site.example/a.txt' },
+    });
+    expect((await worker.dispatch('https://site.example/a.txt')).status).toBe(401);
+    expect(await (await worker.dispatch('https://site.example/old', { headers: login('ann', 'secret') })).text()).toBe(
+      'a',
+    );
+  });
+
   it("keeps another Server's password file secret, and takes the address it was built for", async () => {
     const config = `Control { Types { text/plain { * } } }
       Server { Port 80 Virtual { AnyHost Control { Alias / Location @ROOT@/$address } } }

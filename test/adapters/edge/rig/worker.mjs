@@ -25,6 +25,8 @@ export async function startWorker(folder, r2Buckets = { SITE: 'anyhttpd-site' },
   });
   return Object.assign(worker, {
     port: Number((await miniflare.ready).port),
+    /** For a URL of any scheme and host; nothing leaves the machine. */
+    dispatch: (url, request) => miniflare.dispatchFetch(url, { ...request, redirect: 'manual' }),
     bucket: (binding = 'SITE') => miniflare.getR2Bucket(binding),
     /** Takes what the S3 server's `contents` gives. */
     async fill(objects, binding = 'SITE') {
