@@ -1,4 +1,5 @@
 // Measures the built dev server: the time to its first reply, and a listing of 50,000 files.
+// An argument names the anyhttpd.js of another build, whose first reply is timed in the same rounds.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
@@ -8,7 +9,8 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const BIN = fileURLToPath(new URL('../dist/anyhttpd.js', import.meta.url));
-const STARTS = 21;
+const OTHER_BIN = process.argv[2];
+const STARTS = 41;
 const LISTINGS = 5;
 const FILES = 50_000;
 
@@ -26,8 +28,8 @@ async function download(url) {
   await once(reply.resume(), 'end');
 }
 
-async function withServer(folder, work) {
-  const server = spawn(process.execPath, [BIN, folder, '-q', '-p', '0'], { stdio: ['ignore', 'pipe', 'inherit'] });
+async function withServer(folder, work, bin = BIN) {
+  const server = spawn(process.execPath, [bin, folder, '-q', '-p', '0'], { stdio: ['ignore', 'pipe', 'inherit'] });
   try {
     const [banner] = await once(server.stdout, 'data');
     return await work(`http://127.0.0.1:${/localhost:(\d+)/.exec(banner)[1]}`);
@@ -50,12 +52,14 @@ async function listUnderWatch(url) {
 const folder = mkdtempSync(join(tmpdir(), 'anyhttpd-measure-'));
 try {
   writeFileSync(join(folder, 'index.html'), 'Hello');
-  const [bare, served] = [[], []];
+  const [bare, served, other] = [[], [], []];
   for (let round = 0; round < STARTS; round += 1) {
     bare.push(await timed(() => once(spawn(process.execPath, ['-e', '0']), 'exit')));
     served.push(await timed(() => withServer(folder, download)));
+    if (OTHER_BIN) other.push(await timed(() => withServer(folder, download, OTHER_BIN)));
   }
   console.log(`bare Node ${median(bare)} ms, first reply ${median(served)} ms`);
+  if (OTHER_BIN) console.log(`first reply of the other build ${median(other)} ms`);
 
   mkdirSync(join(folder, 'many'));
   for (let number = 0; number < FILES; number += 1) writeFileSync(join(folder, 'many', `photo-${number}.jpg`), '');

@@ -74,7 +74,7 @@ async function compare() {
     console.log('| Request | anyhttpd, µs | sirv, µs | Ratio |\n|---|---|---|---|');
     for (const path of LOADS) {
       const times = servers.map(() => []);
-      for (const server of servers) await measure(server, path, 1);
+      for (const server of servers) await measure(server, path, SECONDS);
       for (let round = 0; round < ROUNDS; round += 1) {
         for (const [index, server] of servers.entries()) times[index].push(await measure(server, path, SECONDS));
       }

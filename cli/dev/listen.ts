@@ -14,6 +14,12 @@ const MOST_ATTEMPTS = PORTS_TO_TRY + 50;
 const BUSY = ['EADDRINUSE', 'EACCES'];
 const DYNAMIC_PORTS = { first: 49_152, count: 16_384 };
 
+interface Listening {
+  port: number;
+  /** What did not go as expected. */
+  notes: string[];
+}
+
 /** Scripts have process groups of their own, so neither a signal nor the end of this process would reach them. */
 function closeOnSignals(server: RunningServer): void {
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
@@ -40,28 +46,32 @@ function anyPort(flags: DevFlags): number {
   return alsoListensOnIpv6(flags) ? DYNAMIC_PORTS.first + Math.floor(Math.random() * DYNAMIC_PORTS.count) : 0;
 }
 
-/** A port that was asked for is served on IPv4 even where it cannot be had on ::1. */
-async function listenOn(port: number, folder: string, flags: DevFlags): Promise<string[]> {
-  const config = siteConfig(folder, flags, port);
+/** Where ::1 cannot be had, IPv4 alone is served; unless another program has it, and `mayMove` says to try elsewhere. */
+async function listenOn(wanted: number, folder: string, flags: DevFlags, mayMove: boolean): Promise<Listening> {
+  const config = siteConfig(folder, flags, wanted);
   try {
-    await start(config, flags);
-    return [];
+    return { port: await start(config, flags), notes: [] };
   } catch (error) {
-    if (config.servers.length === 1 || !errorCode(error)) throw error;
-    await start({ ...config, servers: config.servers.slice(0, 1) }, flags);
     const isTaken = errorCode(error) === 'EADDRINUSE';
-    return isTaken ? [`Another program has [::1]:${port}, and localhost may lead there; use ${LOOPBACK}.`] : [];
+    if (config.servers.length === 1 || !errorCode(error) || (isTaken && mayMove)) throw error;
+    const port = await start({ ...config, servers: config.servers.slice(0, 1) }, flags);
+    const note = `Another program has [::1]:${port}, and localhost may lead there; use ${LOOPBACK}.`;
+    return { port, notes: isTaken ? [note] : [] };
   }
 }
 
-/** Moves on from a busy port only if none was asked for. The notes tell what did not go as expected. */
-export async function listen(folder: string, flags: DevFlags): Promise<{ port: number; notes: string[] }> {
+/** Moves on from a busy port only if none was asked for. */
+export async function listen(folder: string, flags: DevFlags): Promise<Listening> {
   const asked = askedPort(flags);
-  if (asked) return { port: asked, notes: await listenOn(asked, folder, flags) };
+  if (asked) return listenOn(asked, folder, flags, false);
   for (let attempt = asked === 0 ? PORTS_TO_TRY : 0; ; attempt += 1) {
-    const wanted = attempt < PORTS_TO_TRY ? DEFAULT_PORT + attempt : anyPort(flags);
     try {
-      const port = await start(siteConfig(folder, flags, wanted), flags);
+      const { port } = await listenOn(
+        attempt < PORTS_TO_TRY ? DEFAULT_PORT + attempt : anyPort(flags),
+        folder,
+        flags,
+        true,
+      );
       const moved = asked === undefined && attempt > 0;
       return { port, notes: moved ? [`Port ${DEFAULT_PORT} is in use, so this is ${port}.`] : [] };
     } catch (error) {

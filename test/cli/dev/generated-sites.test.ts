@@ -174,10 +174,19 @@ it.each([
 });
 
 it('caches a hashed file of a public site for good, but not the page that stands in for a missing one', async () => {
-  const site = createFetchHandler(makeTree({ 'index.html': '', 'app.3f9a1c2e.js': '' }), {
-    policy: { fallback: 'index.html' },
-  });
+  const site = createFetchHandler(
+    makeTree({
+      'index.html': '',
+      'app.3f9a1c2e.js': '',
+      'own.3f9a1c2e.js': '',
+      _headers: '/own*\n  Cache-Control: no-store',
+    }),
+    {
+      policy: { fallback: 'index.html' },
+    },
+  );
   const caching = async (path) => (await site(new Request(`http://a${path}`, NAVIGATION))).headers.get('cache-control');
   expect(await caching('/app.3f9a1c2e.js')).toBe('max-age=31536000, immutable');
+  expect(await caching('/own.3f9a1c2e.js')).toBe('no-store');
   expect([await caching('/app.4f9a1c2e.js'), await caching('/')]).toEqual(['max-age=0', 'max-age=0']);
 });
