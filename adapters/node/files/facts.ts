@@ -1,6 +1,13 @@
 import type { FileInfo } from '../../../core/routing/questions.ts';
 import { childOf, nameOf, parentOf } from '../../../core/text/paths.ts';
-import { DENIED, resolveOnDisk, resolveOnThread, statOnDisk, statOnThread } from '../../../storage/disk-facts.ts';
+import {
+  DENIED,
+  deviceOf,
+  resolveOnDisk,
+  resolveOnThread,
+  statOnDisk,
+  statOnThread,
+} from '../../../storage/disk-facts.ts';
 import { type Folder, keepsSpelling, Spellings } from '../../../storage/disk-spelling.ts';
 import { now } from '../support/clock.ts';
 import { ignore } from '../support/errors.ts';
@@ -89,17 +96,24 @@ export class Facts {
     const stamp = earlier ? takeStamp(path) : undefined;
     const info = statOnDisk(path, entry.settled ? earlier : undefined);
     const disk = info?.identity ? diskOf(info) : entry.disk;
-    if (info?.identity && !(disk?.isLocal && (keepsSpelling(path, info, earlier) || this.#isSpeltExactly(path)))) {
+    if (
+      info?.identity &&
+      !(disk?.isLocal && (keepsSpelling(path, info, earlier) || this.#isSpeltExactly(path, info)))
+    ) {
       return false;
     }
     this.#record(entry, info, disk, stamp, this.now);
     return true;
   }
 
-  #isSpeltExactly(path: string): boolean {
+  #isSpeltExactly(path: string, info: FileInfo): boolean {
     const folder = this.#entries.find(parentOf(path));
     if (!folder || !(this.isFresh(folder.checked) || this.#checkAtOnce(folder))) return false;
-    return folder.info !== undefined && this.#spellings.isExact(path, folder.info);
+    return (
+      folder.info !== undefined &&
+      deviceOf(folder.info) === deviceOf(info) &&
+      this.#spellings.isExact(path, folder.info)
+    );
   }
 
   #watch(entry: Entry): void {
@@ -158,16 +172,16 @@ export class Facts {
     if (found?.identity) disk = await learnDisk(path, found);
     let info = found;
     if (found && !keepsSpelling(path, found, earlier)) {
-      const folder = await this.#folderOf(path);
+      const folder = await this.#folderOf(path, found);
       info = await folder.disk.call(() => this.#spellings.spell(path, found, folder));
     }
     this.#record(entry, info, disk, undefined, began);
   }
 
-  async #folderOf(path: string): Promise<Folder & { disk: Disk }> {
+  async #folderOf(path: string, found: FileInfo): Promise<Folder & { disk: Disk }> {
     const folder = this.#entries.findOrAdd(parentOf(path));
-    // Something has just been found in it.
-    if (folder.info?.kind !== 'directory') folder.checked = NEVER;
+    // What is known of the folder may date from before a mount, or a switched link.
+    if (folder.info?.kind !== 'directory' || deviceOf(folder.info) !== deviceOf(found)) folder.checked = NEVER;
     this.now = now();
     await this.stat(folder);
     const disk = folder.disk ?? UNKNOWN_DISK;

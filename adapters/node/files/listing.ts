@@ -1,10 +1,10 @@
 import type { DirectoryEntry, FileInfo } from '../../../core/routing/questions.ts';
 import { listOnDisk, resolveOnDisk, resolveOnThread, statOnDisk, statOnThread } from '../../../storage/disk-facts.ts';
-import { diskOf, findWithoutWaiting } from './disks.ts';
+import { findWithoutWaiting, learnDisk } from './disks.ts';
 
 /** A listing uses one thread at a time, and counts as a download, so that look-ups on its disk go on. */
-export function listFolder(path: string, info: FileInfo): Promise<DirectoryEntry[]> {
-  const disk = diskOf(info);
+export async function listFolder(path: string, info: FileInfo): Promise<DirectoryEntry[]> {
+  const disk = await learnDisk(path, info);
   const isAtHand = (entry: string): boolean => disk.isLocal && findWithoutWaiting(entry) !== undefined;
   return disk.listings.run(() =>
     listOnDisk(path, {

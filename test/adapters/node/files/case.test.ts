@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { symlinkSync } from 'node:fs';
+import { renameSync, symlinkSync, utimesSync } from 'node:fs';
 import { describe, expect } from 'vitest';
 import { freePort } from '../../../support/client.ts';
 import { makeTree } from '../../../support/files.ts';
@@ -87,6 +87,17 @@ describe.each(PATHS)('a disk that ignores case (%s)', (_, env) => {
     expect((await server.fetch('/a.txt')).status).toBe(200);
     symlinkSync(`${disk.root}/www`, server.path('www/far'));
     await statuses(server, { '/far/open.txt': 200, '/far/denied/s.txt': 403, '/far/DENIED/s.txt': 404 });
+  });
+
+  itWithFuse('is noticed the moment that a link is switched to it', async () => {
+    const disk = await mountOddDisk(FILES);
+    const parts = { tuning: 'CacheMilliseconds 60000', control: 'FileAccess { Deny *.pem }' };
+    const server = await site(parts, { 'old/a.txt': 'old', 'www/far': { link: '../old' } }, { env });
+    utimesSync(server.path('old'), 1e9, 1e9);
+    await statuses(server, { '/far/a.txt': 200 });
+    symlinkSync(`${disk.root}/www`, server.path('next'));
+    renameSync(server.path('next'), server.path('www/far'));
+    await statuses(server, { '/far/keys.PEM': 404 });
   });
 
   itWithFuse("holds Boa's Deny, and thttpd's password files and scripts", async () => {

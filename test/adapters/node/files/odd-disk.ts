@@ -6,7 +6,8 @@ import { until } from '../../../support/client.ts';
 import { makeTree } from '../../../support/files.ts';
 import { itNeeds } from '../../../support/needs.ts';
 
-export const itWithFuse = itNeeds('root', 'gcc', 'fusermount3', '/usr/include/fuse3/fuse.h', '/dev/fuse');
+export const FUSE_NEEDS = ['root', 'gcc', 'fusermount3', '/usr/include/fuse3/fuse.h', '/dev/fuse'];
+export const itWithFuse = itNeeds(...FUSE_NEEDS);
 
 let program = '';
 
