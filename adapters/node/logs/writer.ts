@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { describeError, ignore } from '../support/errors.ts';
 import type { Sink } from './sinks.ts';
 
@@ -152,7 +152,9 @@ export class LogWriter {
   }
 
   async #awaitRotation(sink: Sink): Promise<void> {
-    if (!(await sink.wasRenamed?.().catch(ignore))) return;
+    const wasRenamed = await sink.wasRenamed?.().catch(ignore);
+    // A signal that has come meanwhile is handled later in this turn.
+    if (!wasRenamed) return nextTurn();
     const deadline = performance.now() + ROTATION_MILLISECONDS;
     while (!this.#wantsReopen && !this.#isDraining && performance.now() < deadline) await sleep(BUSY_MILLISECONDS);
   }
