@@ -7,7 +7,7 @@ import type { Visit } from './visit.ts';
 // What only a file's first bytes can tell about its type.
 
 /** The HTML standard asks for the declaration within 1024 bytes, but browsers look further. */
-const START_BYTES = 4096;
+export const START_BYTES = 4096;
 const TRANSPORT_PACKET_BYTES = 188;
 const MAY_DECLARE = /^text\/(html|css|xml); charset=/;
 const DECLARATIONS = [
@@ -16,7 +16,7 @@ const DECLARATIONS = [
   /^@charset "([\w.:-]+)"/,
 ];
 
-interface Findings {
+export interface Findings {
   /** Empty if the file declares none. */
   charset: string;
   isVideo: boolean;
@@ -29,7 +29,7 @@ function declaredCharset(start: string): string {
   return DECLARATIONS.map((declaration) => declaration.exec(markup)?.[1]).find(Boolean) ?? '';
 }
 
-function examine(bytes: Uint8Array): Findings {
+export function examine(bytes: Uint8Array): Findings {
   // Every packet of an MPEG transport stream starts with a G, and no source file holds a NUL.
   const isVideo = bytes[0] === 0x47 && bytes.subarray(0, 2 * TRANSPORT_PACKET_BYTES).includes(0);
   return { charset: declaredCharset(latin1(bytes)), isVideo };
@@ -38,6 +38,11 @@ function examine(bytes: Uint8Array): Findings {
 const byInfo = new WeakMap<FileInfo, Findings>();
 /** For stores that make a new `info` for each request. */
 const byVersion = memoByText(4096, (): { findings?: Findings } => ({}));
+
+/** For a store that examined its files when they were uploaded. */
+export function rememberFindings(info: FileInfo, findings: Findings): void {
+  byInfo.set(info, findings);
+}
 
 function* findingsOf({ path, info }: FileAction): Asking<Findings> {
   const slot = byVersion(`${info.version} ${path}`);
