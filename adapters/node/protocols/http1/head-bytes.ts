@@ -5,14 +5,20 @@ import type { CachedReply } from '../../handler/reply-cache.ts';
 import { OUTPUT } from '../../transport/transport.ts';
 import { lastingBytes } from '../requests.ts';
 
-let ends = { second: -1, keepAliveSeconds: 0, keeping: lastingBytes(''), closing: lastingBytes('') };
+interface HeadEnd {
+  text: string;
+  bytes: Buffer;
+}
+
+let ends: { second: number; keepAliveSeconds: number; keeping: HeadEnd; closing: HeadEnd } | undefined;
 
 /** It is made once a second. */
-function headEndBytes(time: number, keepAlive: boolean, keepAliveSeconds: number): Buffer {
+export function headEndAt(time: number, keepAlive: boolean, keepAliveSeconds: number): HeadEnd {
   const second = Math.floor(time / 1000);
-  if (ends.second !== second || ends.keepAliveSeconds !== keepAliveSeconds) {
-    const make = (keeping: boolean): Buffer => lastingBytes(headEnd(time, keeping, keepAliveSeconds));
-    ends = { second, keepAliveSeconds, keeping: make(true), closing: make(false) };
+  if (ends?.second !== second || ends.keepAliveSeconds !== keepAliveSeconds) {
+    const make = (text: string): HeadEnd => ({ text, bytes: lastingBytes(text) });
+    const keeping = make(headEnd(time, true, keepAliveSeconds));
+    ends = { second, keepAliveSeconds, keeping, closing: make(headEnd(time, false, 0)) };
   }
   return keepAlive ? ends.keeping : ends.closing;
 }
@@ -32,7 +38,7 @@ export function placeHead(
 ): number {
   if (cached) cached.http1Head ??= lastingBytes(startOf(reply));
   const start = cached?.http1Head ?? startOf(reply);
-  const end = headEndBytes(time, keepAlive, keepAliveSeconds);
+  const end = headEndAt(time, keepAlive, keepAliveSeconds).bytes;
   if (start.length + end.length + bodyBytes > OUTPUT.buffer.length) return 0;
   if (typeof start === 'string') OUTPUT.buffer.write(start, 0, 'latin1');
   else OUTPUT.buffer.set(start, 0);

@@ -3,7 +3,6 @@ import {
   CONTINUE,
   chunkStart,
   framingOf,
-  headEnd,
   headStart,
   LAST_CHUNK,
   switchingHead,
@@ -15,6 +14,7 @@ import { CLIENT_GONE } from '../../support/errors.ts';
 import type { Connection } from '../../transport/connections.ts';
 import { OUTPUT, type Transport } from '../../transport/transport.ts';
 import type { Head } from '../requests.ts';
+import { headEndAt } from './head-bytes.ts';
 
 /** Up to this size, bytes are copied so that they leave in one packet with what goes before them. */
 const LARGEST_COPY = 32 * 1024;
@@ -63,7 +63,7 @@ export class Http1Writer extends ResponseWriter {
     const connection = this.#connection;
     this.keepAlive = this.#framing !== 'close' && connection.binding.open && this.#mayKeepAlive();
     const framed: Header[] = this.#framing === 'chunks' ? [...headers, ['Transfer-Encoding', 'chunked']] : headers;
-    const end = headEnd(now(), this.keepAlive, connection.settings.keepAliveTimeout);
+    const end = headEndAt(now(), this.keepAlive, connection.settings.keepAliveTimeout).text;
     this.#pending = headStart(this.status, phrase, framed) + end;
   }
 
