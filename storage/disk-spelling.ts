@@ -10,6 +10,7 @@ import { diskPath, errorCode, isAbsence, MOST_ENTRIES } from './disk-facts.ts';
 // so another spelling of the name is tried, and the folder is read only if that exists too.
 
 const LISTING_MILLISECONDS = 5000;
+const LETTER = /[a-z]/i;
 const PLAIN_NAME = /^[\w.,+=@ -]*[\w-]$/;
 /** As in PRIVAT~1, which Windows and vfat give to a long name. */
 const SHORT_NAME = /~\d/;
@@ -21,12 +22,16 @@ function swapCase(name: string): string {
   return name.replace(/[a-z]/gi, (letter) => (letter < 'a' ? letter.toLowerCase() : letter.toUpperCase()));
 }
 
-/** Other ways to write the name, which some disks take for the same. */
-function variantsOf(name: string): string[] {
-  const cases = /[a-z]/i.test(name) ? [swapCase(name)] : [name.toUpperCase(), name.toLowerCase()];
+function otherCasesOf(name: string): string[] {
+  return LETTER.test(name)
+    ? [swapCase(name)]
+    : [name.toUpperCase(), name.toLowerCase()].filter((other) => other !== name);
+}
+
+/** Some disks also overlook how accents are composed, invisible characters, and final dots and spaces. */
+function otherFormsOf(name: string): string[] {
   const bare = name.replace(/\p{Default_Ignorable_Code_Point}/gu, '').replace(/(?<=[^. ])[. ]+$/, '');
-  const variants = new Set([...cases, name.normalize('NFC'), name.normalize('NFD'), bare]);
-  return [...variants].filter((variant) => variant !== name && variant !== '');
+  return [name.normalize('NFC'), name.normalize('NFD'), bare].filter((other) => other !== name && other !== '');
 }
 
 async function exists(path: string): Promise<boolean> {
@@ -77,7 +82,10 @@ export class Spellings {
 
   /** True if `path` is known to be spelt as the disk has it, given the facts of its folder. */
   isExact(path: string, folder: FileInfo): boolean {
-    return folder.spelling === undefined && this.#tellsCaseApart.has(folder) && PLAIN_NAME.test(nameOf(path));
+    if (folder.spelling !== undefined) return false;
+    const name = nameOf(path);
+    if (this.#tellsCaseApart.has(folder) && PLAIN_NAME.test(name)) return true;
+    return this.#variantsToTry(name, folder)?.length === 0;
   }
 
   /** `found`, with its spelling if a folder on the way ignores case. */
@@ -93,18 +101,22 @@ export class Spellings {
     return spelling === found.spelling ? found : { ...found, spelling };
   }
 
+  /** Undefined for a name that may be another's although no variant of it exists. */
+  #variantsToTry(name: string, folder: FileInfo): string[] | undefined {
+    if (name === '' || name === '.' || name === '..') return [];
+    if (this.#tellsCaseApart.has(folder)) return [...new Set(otherFormsOf(name))];
+    if (!LETTER.test(name) && (SHORT_NAME.test(name) || STRAY_BYTES.test(name))) return undefined;
+    return [...new Set([...otherCasesOf(name), ...otherFormsOf(name)])];
+  }
+
   async #isInDoubt(parent: string, name: string, folder: FileInfo, isSteady: boolean): Promise<boolean> {
-    if (name === '' || name === '.' || name === '..') return false;
-    const hasLetters = /[a-z]/i.test(name);
-    const isKnown = this.#tellsCaseApart.has(folder);
-    if (!hasLetters && !isKnown && (SHORT_NAME.test(name) || STRAY_BYTES.test(name))) return true;
-    for (const variant of variantsOf(name)) {
-      if (isKnown && variant === swapCase(name)) continue;
-      if (await exists(childOf(parent, variant))) return true;
-    }
+    const variants = this.#variantsToTry(name, folder);
+    if (!variants) return true;
+    for (const variant of variants) if (await exists(childOf(parent, variant))) return true;
+    if (!LETTER.test(name) || this.#tellsCaseApart.has(folder)) return false;
     // Had the file gone meanwhile, the missing variant would prove nothing.
-    if (hasLetters && !isKnown && !(await exists(childOf(parent, name)))) return true;
-    if (hasLetters && isSteady) this.#tellsCaseApart.add(folder);
+    if (!(await exists(childOf(parent, name)))) return true;
+    if (isSteady) this.#tellsCaseApart.add(folder);
     return false;
   }
 
