@@ -15,6 +15,7 @@ const NOTHING = Buffer.alloc(0);
 /** How much output is held back, and for how long, to check a Content-Length under PassScriptOutput. */
 const MOST_BYTES_HELD = 1024 * 1024;
 const HOLD_MILLISECONDS = 250;
+const SURPLUS_MILLISECONDS = 1000;
 const MOST_SCRIPTS_REMEMBERED = 4096;
 const MOST_LINES_QUOTED = 5;
 
@@ -63,7 +64,7 @@ class Relay {
   async run(): Promise<void> {
     const { writer, visit } = this.#exchange;
     const head = await this.#readHead();
-    if (!head) return this.#copyAll(0);
+    if (!head) return this.#copyAll();
     const { dropped } = head;
     if (dropped.length > 0) {
       const more = dropped.length > MOST_LINES_QUOTED ? ` and ${dropped.length - MOST_LINES_QUOTED} more lines` : '';
@@ -74,12 +75,12 @@ class Relay {
     const hasBody = writer.takesBody && status !== 204 && status !== 205 && status !== 304;
     if (hasBody && contentLength !== undefined && visit.policy.passScriptOutput) {
       const isSure = await this.#checkLength(head, contentLength);
-      if (!isSure && (await this.#beginLast(head))) return this.#copyAll(contentLength);
+      if (!isSure && (await this.#beginLast(head))) return this.#copyAtLeast(contentLength);
     }
     writer.begin(status, scriptHeaders(visit, head), head.phrase || phraseOf(status));
     if (!hasBody) return writer.flush();
     if (head.isChunked) return this.#copyChunks();
-    return head.contentLength === undefined ? this.#copyAll(0) : this.#copyExactly(head.contentLength);
+    return head.contentLength === undefined ? this.#copyAll() : this.#copyExactly(head.contentLength);
   }
 
   async #read(): Promise<Buffer | undefined> {
@@ -162,15 +163,30 @@ class Relay {
     return true;
   }
 
-  async #copyAll(least: number): Promise<void> {
-    let left = least;
-    for (let piece = await this.#read(); piece; piece = await this.#read()) {
+  async #copyAll(): Promise<void> {
+    for (let piece = await this.#read(); piece; piece = await this.#read()) await this.#write(piece);
+    // The client must not take the output of a crashed script for a whole reply.
+    if (!(await this.#source.isWhole())) throw await this.#source.broken('did not finish its reply');
+  }
+
+  async #copyAtLeast(length: number): Promise<void> {
+    for (let left = length; ; ) {
+      const piece = await (left > 0 ? this.#read() : this.#readSurplus());
+      if (!piece && left > 0) throw await this.#source.broken(`printed ${left} bytes less than its Content-Length`);
+      if (!piece) return;
       left -= piece.length;
       await this.#write(piece);
     }
-    if (left > 0) throw await this.#source.broken(`printed ${left} bytes less than its Content-Length`);
-    // The client must not take the output of a crashed script for a whole reply.
-    if (least === 0 && !(await this.#source.isWhole())) throw await this.#source.broken('did not finish its reply');
+  }
+
+  /** A client that has its whole reply and has closed must not hold up a drain while the script works on. */
+  async #readSurplus(): Promise<Buffer | undefined> {
+    const reading = this.#read();
+    do {
+      const piece = await within(reading, SURPLUS_MILLISECONDS, false as const);
+      if (piece !== false) return piece;
+    } while (!this.#exchange.writer.halfClosed);
+    return undefined;
   }
 
   async #copyExactly(length: number): Promise<void> {

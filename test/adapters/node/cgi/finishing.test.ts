@@ -16,6 +16,7 @@ const FILES = {
   'www/quiet.cgi': shell(`${BEGIN}; ${WAIT}; ${DONE}`),
   'www/slow.cgi': shell("sleep 2.3; printf '\\npage'"),
   'www/count.cgi': shell(`${BEGIN}; wc -c > ../log/$QUERY_STRING`),
+  'www/restart.cgi': shell(`printf 'Content-Length: 2\\n\\nok'; ${WAIT}; ${DONE}`),
   'www/quick.cgi': textScript('echo fine'),
 };
 
@@ -80,6 +81,14 @@ describe.each(PATHS)('scripts that lose their client (%s)', (_, env) => {
     socket.resetAndDestroy();
     await server.logged(/work.cgi ran for longer than 1 s/);
     await until(() => !inspect.isAlive(pid));
+  });
+
+  it('hold up no drain once they have answered', async () => {
+    const server = await start({ control: 'PassScriptOutput On' }, env);
+    expect((await server.fetch('/restart.cgi?a')).text).toBe('ok');
+    expect([await server.stop(), server.read('log/a')]).toEqual([0, '']);
+    server.go();
+    await server.logged(/done/, 'log/a');
   });
 
   it.each([
