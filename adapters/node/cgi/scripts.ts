@@ -136,7 +136,7 @@ export class Scripts {
       supervisor.giveUp(error instanceof Error ? error : new Error(String(error)));
       throw error;
     } finally {
-      void this.#seeOut(supervisor, visit).finally(release);
+      void this.#awaitEnd(supervisor, visit).finally(release);
     }
   }
 
@@ -146,7 +146,7 @@ export class Scripts {
     if (!(await oldest?.evict())) throw new Refusal(503, `${maxScripts} scripts are running already (MaxScripts)`);
   }
 
-  async #seeOut(supervisor: Supervisor, visit: Visit): Promise<void> {
+  async #awaitEnd(supervisor: Supervisor, visit: Visit): Promise<void> {
     await supervisor.finish();
     this.#running.delete(supervisor);
     this.ended += 1;

@@ -23,7 +23,7 @@ export function describeExit(exit: Exit | undefined): string {
   return exit.code === null ? 'has ended with an unknown status' : `exited with status ${exit.code}`;
 }
 
-export interface Surroundings {
+export interface SupervisorOptions {
   name: string;
   bodyType: string | undefined;
   cache: FileCache;
@@ -56,7 +56,7 @@ export class Supervisor implements OutputSource {
   #isOver = false;
   #onOver: (() => void) | undefined = undefined;
 
-  constructor(script: RunningScript, exchange: Exchange, { name, bodyType, cache, report }: Surroundings) {
+  constructor(script: RunningScript, exchange: Exchange, { name, bodyType, cache, report }: SupervisorOptions) {
     this.name = name;
     this.bodyType = bodyType;
     this.report = report;

@@ -52,7 +52,7 @@ async function runHere(
     warn('warning: without koffi, process 1 cannot reap what scripts leave behind; run it under an init');
   }
   const settings = settingsOf(config);
-  const inheritance = {
+  const startup = {
     identity: await findIdentity(settings),
     listeners: await matchSockets(config, sockets),
     notifier,
@@ -60,11 +60,11 @@ async function runHere(
   const loaded = { config, keys: readKeys(config) };
   if (settings.numProcesses > 1 && linux) {
     if (settings.umask >= 0) process.umask(settings.umask);
-    const gathered = await Primary.gather(loaded, inheritance.listeners);
-    const primary = new Primary(host, options, loaded, inheritance);
+    const gathered = await Primary.gather(loaded, startup.listeners);
+    const primary = new Primary(host, options, loaded, startup);
     await primary.start(gathered);
     act = (action) => primary.act(action);
-  } else act = await runSingle(host, options, loaded, inheritance);
+  } else act = await runSingle(host, options, loaded, startup);
   notifier.ready();
   for (const action of early) act(action);
 }
@@ -105,7 +105,7 @@ async function runHelper(host: Host, { source, config }: Assignment, parent: Lin
   const settings = settingsOf(config);
   if (settings.umask >= 0) process.umask(settings.umask);
   const helper = new PrivilegedHelper(host, source, config, await findIdentity(settings));
-  const { answers, leave } = helper.attend();
+  const { answers, leave } = helper.answersForProcess();
   const reread = async (): Promise<Calls['reread'][1]> => {
     const loaded = await helper.reread();
     return { ...loaded, config: await packConfig(loaded.config) };
@@ -119,7 +119,7 @@ async function runHelper(host: Host, { source, config }: Assignment, parent: Lin
 }
 
 async function runWorker(assignment: Assignment, parent: Link): Promise<void> {
-  const { config, pid, speaks = false } = assignment;
+  const { config, pid, isLeader = false } = assignment;
   const listeners = config.servers.map((_, index) => FIRST_LISTENER + index);
   for (const listener of listeners) keepFromChildren(listener);
   const serving = new Serving(assignment, {
@@ -127,7 +127,7 @@ async function runWorker(assignment: Assignment, parent: Link): Promise<void> {
     identity: await findIdentity(settingsOf(config)),
     helper: parent,
     pid,
-    speaks,
+    isLeader,
     listeners,
     relay: (destination, purpose, text) => parent.call('log', { destination, purpose, text }),
   });

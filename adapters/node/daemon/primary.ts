@@ -22,9 +22,9 @@ import {
   type Calls,
   type Child,
   type Host,
-  type Inheritance,
   type Loaded,
   type Options,
+  type Startup,
   startRole,
 } from './roles.ts';
 import { exitAfterLogs } from './serving.ts';
@@ -61,7 +61,7 @@ export class Primary {
   #listeners: number[] = [];
   #ending: SignalAction | undefined = undefined;
 
-  constructor(host: Host, options: Options, loaded: Loaded, { identity, notifier }: Inheritance) {
+  constructor(host: Host, options: Options, loaded: Loaded, { identity, notifier }: Startup) {
     this.#host = host;
     this.#options = options;
     this.#loaded = loaded;
@@ -83,7 +83,7 @@ export class Primary {
   /** Before the constructor, which may enter a jail. */
   static async gather(
     { config }: Loaded,
-    passed: Inheritance['listeners'],
+    passed: Startup['listeners'],
   ): Promise<{ listeners: number[]; selfSigned: Loaded['keys'] }> {
     const listeners: number[] = [];
     for (const [index, settings] of serverSettingsOf(config).entries()) {
@@ -136,14 +136,14 @@ export class Primary {
   }
 
   #startWorker(place: number, isFirst: boolean): Child {
-    const { answers, leave } = this.#helper.attend();
+    const { answers, leave } = this.#helper.answersForProcess();
     const pid = place === 0 && isFirst ? process.pid : undefined;
     const assignment: Assignment = {
       ...this.#options,
       ...this.#withSharedKeys(this.#loaded),
       role: 'worker',
       pid,
-      speaks: place === 0,
+      isLeader: place === 0,
     };
     const more = {
       log: (line: Calls['log'][0]) => this.#relay(line),

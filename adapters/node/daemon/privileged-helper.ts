@@ -68,7 +68,7 @@ export class PrivilegedHelper {
   }
 
   /** Gives what one serving process may call, and what to do when it is gone. */
-  attend(): { answers: Answers<Calls>; leave(): void } {
+  answersForProcess(): { answers: Answers<Calls>; leave(): void } {
     const outside = this.#isInJail ? this.outside : undefined;
     const scripts = new PrivilegedScripts({ config: () => this.config, server: this.#server, outside });
     const answers: Answers<Calls> = {

@@ -25,7 +25,7 @@ import type { Calls } from './roles.ts';
 
 const AFTERMATH_MILLISECONDS = 5000;
 
-export interface Powers {
+export interface HelperContext {
   config(): Config;
   server: Owner | undefined;
   /** Set where this process sits in the jail. */
@@ -60,13 +60,13 @@ function pinToOwner(script: ScriptAction, owner: Owner): ScriptAction {
  * so it only hands in a request: which script runs, how and as whom is worked out here, from the config.
  */
 export class PrivilegedScripts {
-  readonly #powers: Powers;
+  readonly #context: HelperContext;
   readonly #running = new Map<number, ScriptProcess & { endsWithServer: boolean }>();
   #places = 0;
   #lastNumber = 0;
 
-  constructor(powers: Powers) {
-    this.#powers = powers;
+  constructor(context: HelperContext) {
+    this.#context = context;
   }
 
   get answers(): Answers<Calls> {
@@ -88,7 +88,7 @@ export class PrivilegedScripts {
 
   /** The jail's own list of users comes first, as its scripts see that one. */
   readonly #findAccount = async (who: string | number): Promise<Account | undefined> => {
-    const { outside } = this.#powers;
+    const { outside } = this.#context;
     return outside ? (accountInFile(who) ?? outside(() => accountInFile(who))) : findAccount(who);
   };
 
@@ -104,12 +104,12 @@ export class PrivilegedScripts {
     const account = await this.#findAccount(who);
     if (!account) throw refusal(script, `there is no user ${who}`);
     if (account.uid === 0 || account.gid === 0) throw refusal(script, 'it would run as root, or in its group');
-    if (account.uid === this.#powers.server?.uid) throw refusal(script, "it would run as the server's own user");
+    if (account.uid === this.#context.server?.uid) throw refusal(script, "it would run as the server's own user");
     return { uid: account.uid, gid: account.gid };
   }
 
   async #spawn(request: Omit<Request, 'headers'>, circumstances: Circumstances, streams: number[]): Promise<number> {
-    const plan = planOf(this.#powers.config());
+    const plan = planOf(this.#context.config());
     // The local address can become part of a path.
     if (!plan.settings.stayRoot || streams.length !== 3 || !isIP(request.localAddress)) {
       throw new Refusal(500, 'cannot start a script as another user');

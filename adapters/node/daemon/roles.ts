@@ -57,7 +57,7 @@ export interface Loaded {
 }
 
 /** What the first process has found out before it serves. */
-export interface Inheritance {
+export interface Startup {
   identity: Identity | undefined;
   /** By Server, the socket that a service manager has passed. */
   listeners: (number | undefined)[];
@@ -76,7 +76,7 @@ export interface Assignment extends Options, Loaded {
   /** For the pid file, in the one worker that writes it. */
   pid?: number | undefined;
   /** This worker logs what concerns all of them. */
-  speaks?: boolean;
+  isLeader?: boolean;
 }
 
 export type Calls = {

@@ -19,12 +19,12 @@ import type { Link, Loaded, Options } from './roles.ts';
 import type { SignalAction } from './signals.ts';
 import { statisticsLine } from './statistics.ts';
 
-export interface Arrangement extends Options {
+export interface ServingOptions extends Options {
   identity: Identity | undefined;
   helper: Link | undefined;
   /** What to write in the pid file, if this process is the one to. */
   pid: number | undefined;
-  speaks: boolean;
+  isLeader: boolean;
   /** By Server, a socket that another process has bound. */
   listeners: (number | undefined)[];
   relay?: LogOptions['relay'];
@@ -54,17 +54,17 @@ export async function exitAfterLogs(logs: Logs, status: number): Promise<never> 
 export class Serving {
   readonly logs: Logs;
   readonly engine: Engine;
-  readonly #arrangement: Arrangement;
+  readonly #options: ServingOptions;
   #isConfined = false;
   #isStopping = false;
   #statisticsTimer: NodeJS.Timeout | undefined = undefined;
 
-  constructor({ config }: Loaded, arrangement: Arrangement) {
-    const { echoErrors, debug, relay, helper } = arrangement;
-    this.#arrangement = arrangement;
+  constructor({ config }: Loaded, options: ServingOptions) {
+    const { echoErrors, debug, relay, helper } = options;
+    this.#options = options;
     this.logs = new Logs({ echoErrors, debug, relay, openDescriptor: (...given) => this.#openLog(...given) });
     this.engine = new Engine(config, this.logs);
-    this.engine.certificates.orders = arrangement.speaks && !arrangement.isTrial;
+    this.engine.certificates.orders = options.isLeader && !options.isTrial;
     if (helper) {
       this.engine.certificates.store = {
         read: () => helper.call('readCertificates', undefined),
@@ -76,7 +76,7 @@ export class Serving {
 
   /** Binds as root, gives root up, and only then accepts. */
   async start({ config, keys }: Loaded): Promise<void> {
-    const { identity, pid, listeners } = this.#arrangement;
+    const { identity, pid, listeners } = this.#options;
     const settings = settingsOf(config);
     if (settings.umask >= 0) process.umask(settings.umask);
     const change = await this.engine.prepare(config, keys, listeners);
@@ -95,7 +95,7 @@ export class Serving {
     keepHeapSmall();
     this.#scheduleStatistics();
     process.on('uncaughtException', (error) => this.logs.error(`internal error: ${error?.stack ?? error}`));
-    if (isRoot() && this.#arrangement.speaks) this.logs.error('warning: serving as root');
+    if (isRoot() && this.#options.isLeader) this.logs.error('warning: serving as root');
   }
 
   async reconfigure({ config, keys }: Loaded): Promise<void> {
@@ -133,7 +133,7 @@ export class Serving {
   }
 
   async #openLog(destination: string, settings: Settings): Promise<number> {
-    const { helper, identity } = this.#arrangement;
+    const { helper, identity } = this.#options;
     const isFile = kindOfLog(destination) === 'file';
     if (!this.#isConfined && isFile) return openForWriting(logFileName(destination, settings), 'append', identity);
     if (this.#isConfined && helper && linux && (settings.openLogsEarly || !isFile)) {
@@ -148,7 +148,7 @@ export class Serving {
   #scheduleStatistics(): void {
     const seconds = this.engine.plan.settings.statisticsInterval;
     clearInterval(this.#statisticsTimer);
-    if (seconds === 0 || !this.#arrangement.speaks) return;
+    if (seconds === 0 || !this.#options.isLeader) return;
     this.#statisticsTimer = setInterval(() => void this.act('statistics').catch(ignore), seconds * 1000);
   }
 

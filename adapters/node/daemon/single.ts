@@ -11,7 +11,7 @@ import { canChange, onlyUser } from '../system/trust.ts';
 import { type Identity, isRoot } from './identity.ts';
 import { reread } from './privileged-helper.ts';
 import { reloader } from './reloading.ts';
-import { type Host, type Inheritance, type Loaded, type Options, startRole, unpacked } from './roles.ts';
+import { type Host, type Loaded, type Options, type Startup, startRole, unpacked } from './roles.ts';
 import { Serving } from './serving.ts';
 import type { SignalAction } from './signals.ts';
 
@@ -52,7 +52,7 @@ export async function runSingle(
   host: Host,
   options: Options,
   loaded: Loaded,
-  { identity, listeners, notifier }: Inheritance,
+  { identity, listeners, notifier }: Startup,
 ): Promise<(action: SignalAction) => void> {
   const child = needsHelper(host, options, loaded.config, identity)
     ? startRole(host, { ...options, config: loaded.config, keys: {}, role: 'helper' })
@@ -60,7 +60,7 @@ export async function runSingle(
   await child?.started;
   const helper = child?.link;
   if (!helper) await host.prepareToReload(options.source);
-  const serving = new Serving(loaded, { ...options, identity, helper, listeners, pid: process.pid, speaks: true });
+  const serving = new Serving(loaded, { ...options, identity, helper, listeners, pid: process.pid, isLeader: true });
   child?.process.on('exit', () =>
     serving.report('the privileged process has ended; what needs it fails until a restart'),
   );

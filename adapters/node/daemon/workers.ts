@@ -6,7 +6,7 @@ import type { Child } from './roles.ts';
 /** A worker that keeps dying is started no more often than this. */
 const RESTART_MILLISECONDS = 1000;
 
-export interface Employer {
+export interface WorkerHooks {
   /** `isFirst` is false for a replacement. */
   start(place: number, isFirst: boolean): Child;
   /** A worker has begun to serve. */
@@ -35,10 +35,10 @@ export class Workers {
   readonly ready = new Set<Child>();
   /** Once set, none is replaced. */
   isClosing = false;
-  readonly #employer: Employer;
+  readonly #hooks: WorkerHooks;
 
-  constructor(employer: Employer) {
-    this.#employer = employer;
+  constructor(hooks: WorkerHooks) {
+    this.#hooks = hooks;
   }
 
   /** Fails with the reason of the first worker that does. */
@@ -49,7 +49,7 @@ export class Workers {
   }
 
   #launch(place: number, isFirst: boolean): { started: Promise<void>; ended: Promise<string> } {
-    const worker = this.#employer.start(place, isFirst);
+    const worker = this.#hooks.start(place, isFirst);
     this.all.add(worker);
     const ended = new Promise<string>((resolve) => {
       // Unlike 'exit', this comes for a process that could not be made as well.
@@ -57,13 +57,13 @@ export class Workers {
         this.all.delete(worker);
         this.ready.delete(worker);
         resolve(`worker ${worker.process.pid} ended (${signal ?? `status ${code}`})`);
-        this.#employer.ended(worker, signal !== null);
+        this.#hooks.ended(worker, signal !== null);
       });
     });
     const started = worker.started.then(() => {
       if (!this.all.has(worker)) return;
       this.ready.add(worker);
-      this.#employer.ready(worker);
+      this.#hooks.ready(worker);
     });
     return { started, ended };
   }
@@ -76,9 +76,9 @@ export class Workers {
         const next = this.#launch(place, false);
         ended = next.ended;
         await next.started;
-        this.#employer.report(`${news} and has been replaced`);
+        this.#hooks.report(`${news} and has been replaced`);
       } catch (error) {
-        this.#employer.report(`${news}, and its replacement failed: ${messageOf(error)}`);
+        this.#hooks.report(`${news}, and its replacement failed: ${messageOf(error)}`);
       }
     }
   }
