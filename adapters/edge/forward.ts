@@ -53,8 +53,9 @@ function departureOf(upstream: Response, own: Header[], { runtime }: Forwarding)
 async function send(visit: Visit, arrival: Arrival, hop: Hop, { runtime }: Forwarding): Promise<Response | DenyAction> {
   const { body, signal } = arrival.whole();
   const headers = new Headers(runtime === 'node' ? hop.headers : asText(hop.headers));
-  if (runtime === 'node') headers.set('accept-encoding', 'identity');
-  else if (upgradeToOffer(visit)?.toLowerCase() === 'websocket') headers.set('upgrade', 'websocket');
+  headers.set('accept-encoding', (runtime === 'workers' && arrival.header('accept-encoding')) || 'identity');
+  if (runtime === 'workers' && upgradeToOffer(visit)?.toLowerCase() === 'websocket')
+    headers.set('upgrade', 'websocket');
   const late = new AbortController();
   // An upload takes as long as its client does, and the platform bounds that.
   const isTimed = hop.seconds > 0 && !(body instanceof ReadableStream);

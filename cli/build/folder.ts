@@ -35,6 +35,8 @@ export interface OutputFile {
   comment?: '#' | '//';
 }
 
+const RUNTIMES = { workers: './workers.js', lambda: './edge/lambda.js' };
+
 function passesRequestsOn({ config, origin }: Deployment): boolean {
   return Boolean(origin) || mountsOf(config).some((mount) => mount.proxies?.length || mount.siteRulesOrigins?.length);
 }
@@ -66,7 +68,7 @@ export function serverFiles(
     ? `import re2 from './anyhttpd-re2${suffix}';\nexport default { ...${parsed}, re2 };`
     : `export default ${parsed};`;
   return [
-    { name: `${start}anyhttpd${suffix}`, text: read(`./edge/${target}${isPlain ? '-plain' : ''}.js`) },
+    { name: `${start}anyhttpd${suffix}`, text: read(isPlain ? './edge/workers-plain.js' : RUNTIMES[target]) },
     ...(hasRe2 ? [{ name: `${start}anyhttpd-re2${suffix}`, text: read('./edge/re2.js') }] : []),
     { name: `${start}anyhttpd-licenses.txt`, text: read('./THIRD-PARTY.txt') },
     { name: `${start}anyhttpd-site${suffix}`, text: `// Written anew by each "anyhttpd build".\n${code}\n` },

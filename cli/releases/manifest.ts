@@ -1,6 +1,7 @@
 import { mountsOf } from '../../core/config/canonical.ts';
 import type { Config } from '../../core/config/model.ts';
 import { spellingsOf } from '../../core/routing/access/spellings.ts';
+import { examine, type Findings, START_BYTES } from '../../core/routing/sniff.ts';
 import { childOf, isBucketPath, parentOf, relativeTo, resolvePath } from '../../core/text/paths.ts';
 import { SOFTWARE } from '../../core/version.ts';
 import { type Entry, hashIn, type Manifest, RELEASE_FORMAT } from '../../storage/releases/format.ts';
@@ -115,7 +116,11 @@ async function inlineOf(guards: [Item, Entry][]): Promise<Manifest['inline']> {
 export async function assembleRelease(site: Site, store: ReleaseStore, signal: AbortSignal): Promise<LoadedRelease> {
   const { config, items, ...choice } = site;
   const root = rootOf(items);
-  const digests = await digestAll(items, signal);
+  const findings = new Map<Item, Findings>();
+  const digests = await digestAll(items, signal, (item, bytes) => {
+    const { charset, isVideo } = examine(bytes.subarray(0, START_BYTES));
+    if (charset || isVideo) findings.set(item, { charset, isVideo });
+  });
   const pairs = items.map((item): [Item, Entry] => {
     const { modified, mode, size } = item.seen.info;
     const kind = kindOf(item);
@@ -123,7 +128,16 @@ export async function assembleRelease(site: Site, store: ReleaseStore, signal: A
     const path = relativeTo(root, item.path) ?? '';
     return [
       item,
-      { path, kind, modified, mode, link: linkOf(item), ...stored, size: item.role === 'folder' ? 0 : size },
+      {
+        path,
+        kind,
+        modified,
+        mode,
+        link: linkOf(item),
+        findings: findings.get(item),
+        ...stored,
+        size: item.role === 'folder' ? 0 : size,
+      },
     ];
   });
   const entries = new Map(pairs.map(([, entry]) => [entry.path, entry]));

@@ -45,10 +45,15 @@ export function contentOf(item: Item): Payload {
   return item.role === 'folder' || isWithheld(item) ? NOTHING : { content: item.seen, size: item.seen.info.size };
 }
 
-export async function digestAll(items: Item[], signal: AbortSignal): Promise<Map<Item, Digests>> {
+/** `seeStart` gets the first part of each file, as it is read. */
+export async function digestAll(
+  items: Item[],
+  signal: AbortSignal,
+  seeStart?: (item: Item, bytes: Uint8Array) => void,
+): Promise<Map<Item, Digests>> {
   const digests = new Map<Item, Digests>();
   await inParallel(items, FILES_AT_A_TIME, async (item) => {
-    digests.set(item, await digestsOf(contentOf(item), signal));
+    digests.set(item, await digestsOf(contentOf(item), signal, (bytes) => seeStart?.(item, bytes)));
   });
   return digests;
 }

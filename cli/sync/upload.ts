@@ -56,11 +56,16 @@ export function digestsOfBytes(bytes: Uint8Array): Digests {
   return { sha256: digest('sha256'), md5: digest('md5') };
 }
 
-export async function digestsOf(payload: Payload, signal: AbortSignal): Promise<Digests> {
+export async function digestsOf(
+  payload: Payload,
+  signal: AbortSignal,
+  seeStart?: (bytes: Uint8Array) => void,
+): Promise<Digests> {
   const [sha256, md5] = [createHash('sha256'), createHash('md5')];
   for (const span of partsOf(payload)) {
     signal.throwIfAborted();
     const bytes = await bytesOf(payload, span);
+    if (span.start === 0) seeStart?.(bytes);
     sha256.update(bytes);
     if (payload.size <= PART_BYTES) md5.update(bytes);
   }

@@ -1,4 +1,5 @@
 import type { Config } from '../../core/config/model.ts';
+import type { Findings } from '../../core/routing/sniff.ts';
 import { strictUtf8 } from '../../core/text/names.ts';
 import { RELEASES_FOLDER } from '../bucket/layout.ts';
 import type { ServerChoice } from '../server-choice.ts';
@@ -27,6 +28,8 @@ export interface Entry extends ObjectReference {
   mode: number;
   /** Where it is with its links followed, seen from its own folder. */
   link?: string;
+  /** What its first bytes say of its type, if anything, so that a HEAD need not read them. */
+  findings?: Findings;
 }
 
 /** Entries, one a line, in shards that are sorted by `sortKey`. */
@@ -96,8 +99,9 @@ export function hashIn(object: ObjectName): string {
 }
 
 /** Starts with a line feed, so that `lineStart` finds it in a text of many. */
-export function encodeEntry({ path, kind, size, modified, mode, object, link }: Entry): string {
-  return `\n${JSON.stringify([path, kind, size, modified, mode, object, ...(link === undefined ? [] : [link])])}`;
+export function encodeEntry({ path, kind, size, modified, mode, object, link, findings }: Entry): string {
+  const extras = link !== undefined || findings ? [{ link, findings }] : [];
+  return `\n${JSON.stringify([path, kind, size, modified, mode, object, ...extras])}`;
 }
 
 export function lineStart(path: string): string {
@@ -105,8 +109,8 @@ export function lineStart(path: string): string {
 }
 
 export function decodeEntry(line: string): Entry {
-  const [path, kind, size, modified, mode, object, link] = JSON.parse(line);
-  return { path, kind, size, modified, mode, object, link };
+  const [path, kind, size, modified, mode, object, extras] = JSON.parse(line);
+  return { path, kind, size, modified, mode, object, ...extras };
 }
 
 export function decodeEntries(text: string): Entry[] {

@@ -10,6 +10,7 @@ import {
 import type { Config } from '../../core/config/model.ts';
 import type { Span } from '../../core/response/reply.ts';
 import type { DirectoryEntry, FileInfo } from '../../core/routing/questions.ts';
+import { rememberFindings } from '../../core/routing/sniff.ts';
 import { detached } from '../../core/text/memo.ts';
 import { latin1Bytes } from '../../core/text/names.ts';
 import { childOf, isBucketPath, nameOf, relativeTo, resolvePath } from '../../core/text/paths.ts';
@@ -24,6 +25,7 @@ import { asStream, MissingObject, type ObjectReader, type SharedCache } from './
 
 const MOST_REMEMBERED = 8192;
 const TAG_DIGITS = 32;
+const NO_FINDINGS = { charset: '', isVideo: false };
 const decoder = new TextDecoder();
 
 type Found = Described & { entry: Entry };
@@ -174,7 +176,7 @@ export class ReleaseStorage implements Storage {
     return found;
   }
 
-  #describe({ kind, size, modified, mode, object, link }: Entry): Described {
+  #describe({ kind, size, modified, mode, object, link, findings }: Entry): Described {
     const isFolder = kind === 'folder' || kind === 'closed';
     const info: FileInfo = {
       kind: isFolder ? 'directory' : 'file',
@@ -187,6 +189,7 @@ export class ReleaseStorage implements Storage {
       readable: kind === 'file' || kind === 'folder',
       placeholder: kind === 'script',
     };
+    rememberFindings(info, findings ?? NO_FINDINGS);
     return { info, link };
   }
 }

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readFileSync, statSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { gzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { freePort } from '../../support/client.ts';
@@ -51,7 +51,8 @@ describe('Proxy', () => {
     });
     expect(seen.headers).not.toHaveProperty('proxy-authorization');
     expect((await fetch('/api/moved')).headers).toMatchObject({ location: '/api/new', 'set-cookie': ['a=1', 'b=2'] });
-    expect((await fetch('/api/packed')).text).toBe('unpacked');
+    const packed = await fetch('/api/packed', { headers: { 'accept-encoding': 'gzip' } });
+    expect(String(packed.headers['content-encoding'] ? gunzipSync(packed.bytes) : packed.bytes)).toBe('unpacked');
     const statuses = await Promise.all(
       ['/dead', '/either', '/either', '/api/silent'].map(async (path) => (await fetch(path)).status),
     );

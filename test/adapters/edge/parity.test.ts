@@ -150,10 +150,11 @@ const INCIDENTAL = ['date', 'connection', 'keep-alive', 'transfer-encoding'];
 function significant({ status, headers, bytes }) {
   const kept = Object.entries(headers).filter(([name]) => !INCIDENTAL.includes(name));
   const timeless = kept.map(([name, value]) => [name, name === 'expires' ? 'a date' : value]);
-  // A file whose date was set by a program has a tag from its content in a bucket.
-  const tag = /[\da-f]{32}|[\da-f]+-[\da-f]+/.exec(headers.etag ?? '')?.[0];
   const form = { status, headers: Object.fromEntries(timeless), body: bytes.toString('latin1') };
-  return tag ? { ...form, headers: { ...form.headers, etag: headers.etag.replace(tag, 'tag') } } : form;
+  // In a bucket, a file whose date a program has set gets a tag from its content. Multipart boundaries hold the tag.
+  if (status === 206 && !headers['content-range']) delete form.headers['content-length'];
+  const tag = /[\da-f]{32}|[\da-f]+-[\da-f]+/.exec(headers.etag ?? '')?.[0];
+  return tag ? JSON.parse(JSON.stringify(form).replace(new RegExp(tag.replace('-', '-?'), 'g'), 'tag')) : form;
 }
 
 describe.each(Object.keys(TABLE))('a %s config', (dialect) => {

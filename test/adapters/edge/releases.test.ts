@@ -144,9 +144,12 @@ describe('a Worker built once, with --releases', () => {
   }, 180_000);
 
   it('serves a folder on any host, with production caching', async () => {
+    await commands.publish(makeTree({ ...version(21), 'old.html': '<meta charset="koi8-r">' }));
     const page = await from('folder', '/', { headers: { host: 'any.example' } });
     expect(page.headers['cache-control']).toMatch(/max-age=0|no-cache/);
     expect((await from('folder', assetsIn(page.text)[0])).headers['cache-control']).toContain('immutable');
+    const head = await from('folder', '/old', { method: 'HEAD' });
+    expect([head.headers['content-type'], objectCalls(head)]).toEqual(['text/html', []]);
   });
 
   it('takes new guards and rules with their files', async () => {

@@ -62,9 +62,17 @@ export async function startSeaweed() {
     relay.close().closeAllConnections();
     rmSync(folder, { recursive: true, force: true });
   });
+  const { newBucket } = s3;
+  // A bucket gets its volumes with its first object, and several uploads that wait for that can stall.
+  s3.newBucket = async () => {
+    const name = await newBucket();
+    await s3.put(name, 'first', 'first');
+    await s3.remove(name, 'first');
+    return name;
+  };
   for (const deadline = Date.now() + 90_000; ; await sleep(100)) {
     try {
-      await s3.put(await s3.newBucket(), 'ready', 'ready');
+      await s3.newBucket();
       return s3;
     } catch (error) {
       if (child.exitCode === null && Date.now() < deadline) continue;
