@@ -78,6 +78,7 @@ export async function startPebble({ seconds = 90 * 86_400, refusedNonces = 0 } =
     port,
     httpPort,
     tlsPort,
+    dnsServer: `127.0.0.1:${dns}`,
     pair,
     trusting,
     directory: `https://localhost:${port}/dir`,

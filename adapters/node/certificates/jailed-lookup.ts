@@ -14,10 +14,10 @@ function readHostsFile(): string[][] {
 }
 
 /** Call it before a chroot. The system's resolver reads its files at each look-up, and a jail has none of them. */
-export function lookupForJail(): LookupFunction {
+export function lookupForJail(servers = getServers()): LookupFunction {
   const lines = readHostsFile();
   const resolver = new Resolver({ timeout: 3000, tries: 2 });
-  resolver.setServers(getServers());
+  resolver.setServers(servers);
 
   async function addressesOf(name: string): Promise<LookupAddress[]> {
     const listed = lines.flatMap(([address = '', ...names]) => (names.includes(name) ? [address] : []));

@@ -30,7 +30,7 @@ interface OrderDocument {
 
 interface Authorization {
   status: string;
-  challenges: { type: ChallengeType; url: string; token: string; error?: ProblemDocument }[];
+  challenges: { type: ChallengeType; url: string; status: string; token: string; error?: ProblemDocument }[];
 }
 
 export interface Applicant {
@@ -73,7 +73,8 @@ async function authorize(applicant: Applicant, url: string): Promise<void> {
     await applicant.present(
       type === 'http-01' ? { type, token, answer } : { type, pem: await makeChallengeCertificate(host, answer) },
     );
-    await authority.post(account, offer.url, {});
+    // After a crash, the authority may be at it already.
+    if (offer.status === 'pending') await authority.post(account, offer.url, {});
     const result = await poll<Authorization>(applicant, url, ['pending']);
     if (result.status === 'valid') return;
     const what = `the authority could not confirm that port ${PORTS[type]} of ${host} leads to this server`;

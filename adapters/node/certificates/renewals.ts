@@ -106,7 +106,9 @@ export class Renewals {
   }
 
   #wake(): void {
-    for (const host of this.#unsaved) if (!this.#busy.has(host)) void this.#save(host, this.#recordOf(host));
+    for (const host of automaticHosts(this.#config)) {
+      if (this.#unsaved.has(host) && !this.#busy.has(host)) void this.#save(host, this.#recordOf(host));
+    }
     this.#startWhatIsDue();
   }
 

@@ -56,9 +56,12 @@ export function withAdvice(
 }
 
 export function attemptTimeOf({ certificate, backoff }: HostRecord, now: number): number {
-  // An attempt in the future was made under a wrong clock.
+  // What lies in the future was done under a wrong clock.
   if (backoff && backoff.lastAttempt < now + HOUR) return backoff.nextAttempt;
-  return certificate?.renewAt ?? 0;
+  if (!certificate) return 0;
+  return certificate.obtainedAt < now + HOUR
+    ? certificate.renewAt
+    : newCertificate(certificate, certificate.notBefore).renewAt;
 }
 
 /** What is stored before an attempt, and stands if the server dies during it. */

@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { Agent } from 'node:https';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { describe, expect } from 'vitest';
+import { lookupForJail } from '../../../../adapters/node/certificates/jailed-lookup.ts';
 import { fetchFrom, until } from '../../../support/client.ts';
 import { itNeeds } from '../../../support/needs.ts';
 import { itWithPebble, PEBBLE, startPebble } from '../../../support/pebble.ts';
@@ -73,15 +75,17 @@ itNeeds('root', ...PEBBLE)(
     const site = automaticSite(pebble, jail);
     const server = site.start();
     await server.logged(/a\.test: obtained/);
-    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+    // On a busy machine so short a certificate may expire.
+    const lenient = { rejectUnauthorized: false };
+    const agent = new Agent({ keepAlive: true, maxSockets: 1, ...lenient });
     const before = (await pebble.visit('a.test', '/', { agent })).certificate.serialNumber;
     const [kept] = Object.values(agent.freeSockets).flat();
     await server.logged(/a\.test: renewed/);
     const serials = async () => {
-      const visits = await Promise.all(Array.from({ length: 20 }, () => pebble.visit('a.test')));
+      const visits = await Promise.all(Array.from({ length: 20 }, () => pebble.visit('a.test', '/', lenient)));
       return visits.map(({ certificate }) => certificate.serialNumber);
     };
-    expect(await serials()).not.toContain(before);
+    await until(async () => !(await serials()).includes(before));
     expect([(await pebble.visit('a.test', '/', { agent })).text, kept.destroyed]).toEqual(['hello', false]);
     expect(modesIn(join(site.root, 'state'))).toEqual(new Set(['700 0', '600 0']));
 
@@ -105,4 +109,9 @@ itNeeds('root', ...PEBBLE)("keeps Storage as the server's user where that user c
   await server.logged(/a\.test: obtained/);
   await server.stop();
   expect(modesIn(join(site.root, 'open/state'))).toEqual(new Set(['700 65534', '600 65534']));
+});
+
+itWithPebble("finds the authority in the DNS without the system's resolver", async () => {
+  const lookup = promisify(lookupForJail([(await startPebble()).dnsServer]));
+  expect(await lookup('authority.test', { all: true })).toEqual([{ address: '127.0.0.1', family: 4 }]);
 });

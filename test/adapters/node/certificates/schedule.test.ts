@@ -59,6 +59,7 @@ it('waits as long as the authority says, up to a week', () => {
   expect(afterFailure({}, { ...refusal, retryAt: 900 * DAY }, 0).nextAttempt).toBe(7 * DAY);
 });
 
-it('ignores a pause that was set under a clock far ahead', () => {
+it('ignores times that were set under a clock far ahead', () => {
+  expect(attemptTimeOf({ certificate: newCertificate(certificate, 400 * DAY) }, DAY)).toBe(60 * DAY);
   expect(attemptTimeOf({ backoff: afterFailure({}, refusal, 400 * DAY) }, DAY)).toBe(0);
 });
