@@ -1,4 +1,4 @@
-import { chmod, copyFile, mkdir, rm, writeFile } from 'node:fs/promises';
+import { chmod, mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { build } from 'esbuild';
 import { buildDevServer, separateDevServer } from './build-dev-server.mjs';
@@ -64,7 +64,8 @@ const [node, dev, edgeMetafiles, libraryMetafiles] = await Promise.all([
   buildEdgeRuntimes('dist'),
   buildLibraries('dist'),
 ]);
-await copyFile('dist/edge/workers.js', 'dist/workers.js');
+// The library's Worker is the runtime that `anyhttpd build` copies.
+await rename('dist/edge/workers.js', 'dist/workers.js');
 await chmod('dist/anyhttpd.js', 0o755);
 const threadMetafiles = await Promise.all(threads.values());
 const metafiles = [

@@ -85,6 +85,15 @@ itWithPebble('--domain gets a certificate and redirects plain HTTP', async () =>
   expect(await (await checkPublicSite([])).stop()).toBe('SIGTERM');
 });
 
+itWithPebble('--domain refuses a name that can get no certificate', async () => {
+  const { directory, env } = await startPebble();
+  const { code, stderr } = await run(['--domain', '127.0.0.1', '--host', '127.0.0.1', '--acme-directory', directory], {
+    cwd: makeTree(),
+    env,
+  });
+  expect([code, stderr]).toEqual([1, expect.stringContaining('it is an address, not a name')]);
+});
+
 itNeeds('root', ...PEBBLE)('--user gives up root', async () => {
   const program = await checkPublicSite(['--user', 'nobody']);
   expect(readFileSync(`/proc/${program.pid}/status`, 'utf8')).toMatch(/^Uid:\s+[1-9]/m);
