@@ -34,6 +34,7 @@ const ADVICE: [flags: string, advice: string][] = [
   ['--username --password', PASSWORDS],
   ['-m --maxage', "use -cSECONDS, or -H 'Cache-Control: max-age=SECONDS'"],
   ['--immutable', "use -H 'Cache-Control: max-age=31536000, immutable'"],
+  ['--single', 'use --fallback FILE to name the page'],
   ['--cors', 'use --cors without a value; it allows every request header'],
   ['-g -G --gzip -b -B --brotli', VARIANTS],
   ['--etag', 'it is not needed: ETags are always sent'],
@@ -54,6 +55,14 @@ const ADVICE: [flags: string, advice: string][] = [
   ['--no-etag', 'there is none: ETags are always sent'],
   ['--proxy-options', 'there is none: --proxy PATH=URL takes no options'],
 ];
+
+const WITH_VALUE =
+  /^(-[CdeIiKmPt]|--(config|ext|ignores|maxage|mimetypes|pass|password|proxy-options.*|ssl-\w+|username))$/;
+
+/** Whether the next word may be the value of this flag of another server. */
+export function takesValue(word: string): boolean {
+  return WITH_VALUE.test(word);
+}
 
 /** The flag in a word such as `-t60`, `--cors=X-Id` or `--proxy-options.secure`. */
 function flagIn(word: string): string {

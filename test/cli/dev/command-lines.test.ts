@@ -33,6 +33,8 @@ it.each([
   ['build 3000', true],
   ['build -s -c-1 --proxy /api=http://localhost:3000', true],
   ['build -g', true],
+  ['build -e html -d false', true],
+  ['passwd -C 5 users ann', false],
   ['build --help', false],
   ['build workers a.conf -o out', false],
   ['build -o out workers a.conf', false],
@@ -92,6 +94,7 @@ it.each(['-c-1', '-c -1'])('leaves caching off for "%s"', (line) => {
 it.each([
   ['-S', '--tls'],
   ['-qeim 60', 'ETags are always sent'],
+  ['--single=200.html', '--fallback'],
   ['-t60', 'Timeout'],
   ['-c', '--cors'],
   ['-c serve.json', 'serve.json is not read'],
