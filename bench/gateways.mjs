@@ -17,6 +17,7 @@ const { values: flags } = parseArgs({
   options: {
     rounds: { type: 'string', default: '5' },
     seconds: { type: 'string', default: '3' },
+    warm: { type: 'string', default: '8' },
     only: { type: 'string' },
   },
 });
@@ -104,13 +105,12 @@ function commandsFor(upstream) {
 }
 
 async function compare(load, servers) {
+  const run = async (server, seconds) => measure(server, root, load, await prepareLoad(server, root, load), seconds);
+  // V8 compiles a function for speed only after many calls.
+  for (const server of servers) await run(server, server.name === 'anyhttpd' ? Number(flags.warm) : 1);
   const costs = new Map(servers.map(({ name }) => [name, []]));
-  for (let round = 0; round <= Number(flags.rounds); round += 1) {
-    for (const server of servers) {
-      const { cpu } = await measure(server, root, load, await prepareLoad(server, root, load), Number(flags.seconds));
-      // The first round warms up.
-      if (round > 0) costs.get(server.name).push(cpu);
-    }
+  for (let round = 0; round < Number(flags.rounds); round += 1) {
+    for (const server of servers) costs.get(server.name).push((await run(server, Number(flags.seconds))).cpu);
   }
   const own = median(costs.get('anyhttpd'));
   for (const [peer, target] of Object.entries(load.peers)) {
