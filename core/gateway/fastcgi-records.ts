@@ -4,7 +4,7 @@ const END_REQUEST = 3;
 const STDOUT = 6;
 const STDERR = 7;
 const HEADER_BYTES = 8;
-export const LARGEST_CONTENT = 0xfff8;
+const LARGEST_CONTENT = 0xfff8;
 
 const VERSION = 1;
 const BEGIN_REQUEST = 1;
@@ -12,35 +12,58 @@ const PARAMS = 4;
 const STDIN = 5;
 const REQUEST_ID = 1;
 /** The responder's role, and no wish to keep the connection. */
-const BEGIN_CONTENT = '\0\x01\0\0\0\0\0\0';
+const BEGIN = `${header(BEGIN_REQUEST, 8)}\0\x01\0\0\0\0\0\0`;
+const END_OF_PARAMS = header(PARAMS, 0);
+const END_OF_INPUT = header(STDIN, 0);
 const REFUSALS = ['', 'cannot share a connection', 'is overloaded', 'is no responder'];
 
 function header(type: number, length: number): string {
   return String.fromCharCode(VERSION, type, 0, REQUEST_ID, length >> 8, length & 0xff, 0, 0);
 }
 
-function lengthMark(length: number): string {
-  if (length < 0x80) return String.fromCharCode(length);
-  return String.fromCharCode(0x80 | (length >> 24), (length >> 16) & 0xff, (length >> 8) & 0xff, length & 0xff);
+function writeText(bytes: Uint8Array, at: number, text: string): number {
+  for (let index = 0; index < text.length; index += 1) bytes[at + index] = text.charCodeAt(index);
+  return at + text.length;
+}
+
+function markBytes(length: number): number {
+  return length < 0x80 ? 1 : 4;
+}
+
+function writeMark(bytes: Uint8Array, at: number, length: number): number {
+  if (length >= 0x80) return writeText(bytes, at, String.fromCharCode(0x80, 0, length >> 8, length & 0xff));
+  bytes[at] = length;
+  return at + 1;
 }
 
 /**
- * The records that start a request, one character a byte, as its variables are. php-fpm cannot read a variable
- * that spans two records, so this gives undefined if one is too long for a record.
+ * The records that start a request, and end it if it has no body. The variables have one character a byte. php-fpm
+ * cannot read a variable that spans two records, so this gives undefined if one is too long for a record.
  */
-export function requestStart(variables: Map<string, string>): string | undefined {
-  let records = header(BEGIN_REQUEST, BEGIN_CONTENT.length) + BEGIN_CONTENT;
-  let content = '';
+export function requestStart(
+  variables: Map<string, string>,
+  hasBody: boolean,
+  allocate: (size: number) => Uint8Array,
+): Uint8Array | undefined {
+  const end = hasBody ? END_OF_PARAMS : END_OF_PARAMS + END_OF_INPUT;
+  let room = BEGIN.length + HEADER_BYTES + end.length;
+  for (const [name, value] of variables) room += name.length + value.length + HEADER_BYTES * 2;
+  const bytes = allocate(room);
+  let record = writeText(bytes, 0, BEGIN);
+  let at = record + HEADER_BYTES;
   for (const [name, value] of variables) {
-    const pair = lengthMark(name.length) + lengthMark(value.length) + name + value;
-    if (pair.length > LARGEST_CONTENT) return undefined;
-    if (content.length + pair.length > LARGEST_CONTENT) {
-      records += header(PARAMS, content.length) + content;
-      content = '';
+    const size = markBytes(name.length) + markBytes(value.length) + name.length + value.length;
+    if (size > LARGEST_CONTENT) return undefined;
+    if (at - record - HEADER_BYTES + size > LARGEST_CONTENT) {
+      writeText(bytes, record, header(PARAMS, at - record - HEADER_BYTES));
+      record = at;
+      at += HEADER_BYTES;
     }
-    content += pair;
+    at = writeMark(bytes, writeMark(bytes, at, name.length), value.length);
+    at = writeText(bytes, writeText(bytes, at, name), value);
   }
-  return records + (content && header(PARAMS, content.length) + content) + header(PARAMS, 0);
+  writeText(bytes, record, header(PARAMS, at - record - HEADER_BYTES));
+  return bytes.subarray(0, writeText(bytes, at, end));
 }
 
 /** Goes before this many bytes of the request's body. A length of 0 ends the body. */

@@ -187,16 +187,19 @@ export class Handler {
     }
   }
 
-  async #carryOut(exchange: Exchange, prepared: Prepared, sender: Sender | undefined): Promise<void> {
+  #carryOut(exchange: Exchange, prepared: Prepared, sender: Sender | undefined): Promise<void> | undefined {
     const { visit, decision } = prepared;
     if (prepared.reply) return this.#send(exchange.writer, prepared, sender);
     if (decision.kind === 'cgi') return this.#provisions.scripts.run(exchange, decision, this.resolver.cache, sender);
     if (decision.kind === 'proxy' || decision.kind === 'fastcgi') {
-      return (this.#upstreams ?? (await this.#loadUpstreams())).run(exchange, decision, this.resolver.cache, sender);
+      if (this.#upstreams) return this.#upstreams.run(exchange, decision, this.resolver.cache, sender);
+      return this.#loadUpstreams().then(() => this.#carryOut(exchange, prepared, sender));
     }
     if (decision.kind !== 'status') return this.eventStreams.send(exchange.writer);
-    const reply = statusReply(visit, decision.format, await this.#provisions.statistics(), now());
-    return this.#send(exchange.writer, inMemory(visit, decision, reply));
+    return this.#provisions.statistics().then((statistics) => {
+      const reply = statusReply(visit, decision.format, statistics, now());
+      return this.#send(exchange.writer, inMemory(visit, decision, reply));
+    });
   }
 
   async #loadUpstreams(): Promise<Upstreams> {

@@ -3,20 +3,18 @@ import type { ScriptHead } from '../../../core/gateway/head.ts';
 import type { Sender } from '../../../core/limits/throttles.ts';
 import type { OutputSource } from '../cgi/relay.ts';
 import type { FileCache } from '../files/cache.ts';
+import { dropSendfile } from './fastcgi-reply.ts';
 import { nextShare } from './pacing.ts';
 import type { UpstreamSocket } from './socket.ts';
 import type { Watchdog } from './watchdog.ts';
 
 const MOST_ERROR_BYTES = 64 * 1024;
 const MOST_BYTES_DISCARDED = 1024 * 1024;
-/** These ask the server to send a file, and name its path. */
-const FOR_THE_SERVER = /^x-(?:sendfile|accel-redirect|accel-buffering)$/i;
 const NOTHING: Buffer = Buffer.alloc(0);
 
 export interface Surroundings {
   /** The script's path. */
   name: string;
-  isHead: boolean;
   cache: FileCache;
   sender: Sender | undefined;
   report(message: string): void;
@@ -50,6 +48,11 @@ export class FastCgiOutput implements OutputSource, RecordListener {
     return this.#records.hasEnded;
   }
 
+  /** All of the output, if the first `receive` has brought the end too. */
+  get whole(): Buffer | undefined {
+    return this.hasEnded ? this.#bytes.subarray(this.#start, this.#end) : undefined;
+  }
+
   get waitingForClient(): boolean {
     return this.#watchdog.waitingForClient;
   }
@@ -62,7 +65,7 @@ export class FastCgiOutput implements OutputSource, RecordListener {
     while (this.#start === this.#end) {
       if (this.hasEnded) return undefined;
       this.#watchdog.progress();
-      await this.#receive();
+      await this.receive();
     }
     const { sender } = this.#surroundings;
     const all = this.#bytes.subarray(this.#start, this.#end);
@@ -71,13 +74,8 @@ export class FastCgiOutput implements OutputSource, RecordListener {
     return piece;
   }
 
-  adjustHead(head: ScriptHead, bodyBytesRead: number): void {
-    head.headers = head.headers.filter(([name]) => !FOR_THE_SERVER.test(name));
-    const hasBody = !this.#surroundings.isHead && head.status !== 204 && head.status !== 304;
-    // A body that is all here goes out in one write.
-    if (hasBody && this.hasEnded && !head.isChunked && !head.endsInReturn) {
-      head.contentLength ??= bodyBytesRead + this.#end - this.#start;
-    }
+  adjustHead(head: ScriptHead): void {
+    dropSendfile(head);
   }
 
   async broken(what: string): Promise<Error> {
@@ -96,7 +94,7 @@ export class FastCgiOutput implements OutputSource, RecordListener {
       !this.hasEnded && !this.#isReading && bytes < MOST_BYTES_DISCARDED;
       bytes += this.#bytes.length
     ) {
-      await this.#receive();
+      await this.receive();
     }
   }
 
@@ -114,7 +112,7 @@ export class FastCgiOutput implements OutputSource, RecordListener {
     if (piece.length > room) this.#errorText += '\nthe rest of its standard error is left out';
   }
 
-  async #receive(): Promise<void> {
+  async receive(): Promise<void> {
     const watchdog = this.#watchdog;
     let bytes: Buffer | undefined;
     this.#isReading = true;

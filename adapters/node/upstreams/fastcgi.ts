@@ -11,6 +11,7 @@ import type { Exchange } from '../exchange/exchange.ts';
 import type { FileCache } from '../files/cache.ts';
 import { ignore, Refusal } from '../support/errors.ts';
 import { FastCgiOutput } from './fastcgi-output.ts';
+import { beginWholeReply } from './fastcgi-reply.ts';
 import { CLOSED, type UpstreamSocket } from './socket.ts';
 import { type Framing, Upload } from './upload.ts';
 import type { Upstream } from './upstream.ts';
@@ -28,7 +29,7 @@ export interface Surroundings {
   report(message: string): void;
 }
 
-function firstRecords(exchange: Exchange, script: FastCgiAction, contentLength: number | undefined): Buffer {
+function firstRecords(exchange: Exchange, script: FastCgiAction, contentLength: number | undefined): Uint8Array {
   const { visit, connection } = exchange;
   const circumstances = { headers: exchange.headers(), contentLength, tls: connection.tlsVariables?.() ?? {} };
   const variables = scriptVariables(visit, script, circumstances, process.env);
@@ -37,9 +38,9 @@ function firstRecords(exchange: Exchange, script: FastCgiAction, contentLength: 
     const path = variables.get(name);
     if (path !== undefined) variables.set(name, nameToOctets(applicationPath(visit, root, nameFromOctets(path))));
   }
-  const records = requestStart(variables);
-  if (records === undefined) throw new Refusal(431, 'a header is too long for FastCGI');
-  return Buffer.from(contentLength ? records : records + RECORDS.last, 'latin1');
+  const records = requestStart(variables, Boolean(contentLength), Buffer.allocUnsafe);
+  if (!records) throw new Refusal(431, 'a header is too long for FastCGI');
+  return records;
 }
 
 /** The application must be told a body's length before it starts. */
@@ -82,9 +83,13 @@ export async function runFastCgi(
     watchdog.allow(scriptTimeout, 'ScriptTimeout');
     socket = await application.connect(records, watchdog);
     if (body && length) upload = new Upload(spool ?? body.open(), socket, RECORDS, watchdog, maxBodySize);
-    const isHead = visit.request.method === 'HEAD';
-    const output = new FastCgiOutput(socket, watchdog, { name: script.path, isHead, cache, sender, report });
-    await relayOutput(exchange, output, sender);
+    const output = new FastCgiOutput(socket, watchdog, { name: script.path, cache, sender, report });
+    await output.receive();
+    const whole = sender || script.path.includes('/nph-') ? undefined : output.whole;
+    const page = whole && beginWholeReply(exchange, whole);
+    watchdog.waitingForClient = page !== undefined;
+    const sending = page ? writer.write(page) : relayOutput(exchange, output, sender);
+    if (sending) await sending;
     if (output.hasEnded) {
       socket.close();
       finish();

@@ -18,21 +18,33 @@ export async function nextShare<Bytes extends Uint8Array>(
   return share;
 }
 
-/** Hands `bytes` to `write` at the throttle's pace, if there is one. The upstream's time stands still meanwhile. */
-export async function sendPaced(
+type Write = (bytes: Uint8Array) => Promise<void> | undefined;
+
+/** The upstream's time stands still while the client reads. */
+async function awaitClient(sending: Promise<void>, watchdog: Watchdog): Promise<void> {
+  watchdog.waitingForClient = true;
+  await sending;
+  watchdog.waitingForClient = false;
+}
+
+async function sendShares(bytes: Uint8Array, write: Write, sender: Sender, watchdog: Watchdog): Promise<void> {
+  for (let at = 0; at < bytes.length; ) {
+    const share = await nextShare(bytes.subarray(at), sender, watchdog);
+    const sending = write(share);
+    sender.count(share.length, performance.now());
+    at += share.length;
+    if (sending) await awaitClient(sending, watchdog);
+  }
+}
+
+/** Hands `bytes` to `write` at the throttle's pace, if there is one. */
+export function sendPaced(
   bytes: Uint8Array,
-  write: (bytes: Uint8Array) => Promise<void> | undefined,
+  write: Write,
   sender: Sender | undefined,
   watchdog: Watchdog,
-): Promise<void> {
-  for (let at = 0; at < bytes.length; ) {
-    const share = sender ? await nextShare(bytes.subarray(at), sender, watchdog) : bytes;
-    const sending = write(share);
-    sender?.count(share.length, performance.now());
-    at += share.length;
-    if (!sending) continue;
-    watchdog.waitingForClient = true;
-    await sending;
-    watchdog.waitingForClient = false;
-  }
+): Promise<void> | undefined {
+  if (sender) return sendShares(bytes, write, sender, watchdog);
+  const sending = write(bytes);
+  return sending && awaitClient(sending, watchdog);
 }

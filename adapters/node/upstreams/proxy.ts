@@ -141,7 +141,8 @@ export class ProxyRequest {
       const write = (bytes: Uint8Array): Promise<void> | undefined => writer.write(bytes);
       if (piece.length === 0 && !parser.isDone) await writer.flush();
       for (; ; piece = this.#parse(await socket.read())) {
-        await sendPaced(piece, write, this.#sender, watchdog);
+        const sending = sendPaced(piece, write, this.#sender, watchdog);
+        if (sending) await sending;
         if (parser.isDone) break;
         watchdog.progress();
       }

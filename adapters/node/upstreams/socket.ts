@@ -8,7 +8,7 @@ export interface UpstreamSocket {
   write(bytes: Uint8Array): Promise<void> | undefined;
   /** Sends no more, but reads on. */
   shutDown(): void;
-  /** Until the next write, `lost` hears if the upstream closes or sends anything. It keeps no process alive. */
+  /** Until the next write, `lost` hears if the upstream closes or sends anything. */
   idle(lost: () => void): void;
   close(): void;
   /** Closes, and fails what is under way. Bytes that are lent stay good. */

@@ -3,7 +3,7 @@ import { finished } from 'node:stream/promises';
 import type { Sender } from '../../../core/limits/throttles.ts';
 import { bodySink, writeTo } from '../cgi/body.ts';
 import { CLIENT_GONE, ignore } from '../support/errors.ts';
-import { sendPaced } from './pacing.ts';
+import { nextShare } from './pacing.ts';
 import type { UpstreamSocket } from './socket.ts';
 import type { Watchdog } from './watchdog.ts';
 
@@ -26,16 +26,16 @@ export async function tunnel(
   const upward = finished(client.on('error', leave).pipe(sink))
     .then(() => socket.shutDown(), ignore)
     .then(() => watchdog.allow(CLOSING_SECONDS));
-  // The write is timed as silence is: a client that reads nothing must not hold the tunnel for ever.
-  const write = (bytes: Uint8Array): Promise<void> => {
-    watchdog.waitingForClient = false;
-    return watchdog.during(writeTo(client, bytes).catch(leave));
-  };
   try {
     for (let piece = first ?? (await socket.read()); piece; piece = await socket.read()) {
-      watchdog.progress();
-      if (sender) await sendPaced(piece, write, sender, watchdog);
-      else await write(piece);
+      for (let at = 0; at < piece.length; ) {
+        const share: Uint8Array = sender ? await nextShare(piece.subarray(at), sender, watchdog) : piece;
+        watchdog.progress();
+        // This wait counts as silence: a client that reads nothing must not hold the tunnel for ever.
+        await watchdog.during(writeTo(client, share).catch(leave));
+        sender?.count(share.length, performance.now());
+        at += share.length;
+      }
     }
     client.end();
     watchdog.allow(CLOSING_SECONDS);

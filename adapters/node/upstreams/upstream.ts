@@ -33,6 +33,19 @@ interface Idle {
   until: number;
 }
 
+async function onceSent(socket: UpstreamSocket, sending: Promise<void>): Promise<UpstreamSocket> {
+  const timer = setTimeout(() => socket.destroy(TIMED_OUT), CONNECT_SECONDS * 1000);
+  try {
+    await sending;
+    return socket;
+  } catch (error) {
+    socket.close();
+    throw error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
 /** One server behind this one: how to reach it, its idle connections, and whether it rests. */
 export class Upstream {
   /** As the config has it: a URL's origin, `unix:PATH` or `HOST:PORT`. */
@@ -71,7 +84,8 @@ export class Upstream {
       const endpoints = finding instanceof Promise ? await watchdog.during(finding) : finding;
       for (const endpoint of endpoints) {
         try {
-          const socket = await this.#open(endpoint, first, watchdog);
+          const opening = this.#open(endpoint, first, watchdog, 0);
+          const socket = opening instanceof Promise ? await opening : opening;
           if (cause && host instanceof HostName) host.prefer(endpoint);
           return socket;
         } catch (error) {
@@ -121,27 +135,25 @@ export class Upstream {
     this.#sweeper = undefined;
   }
 
-  async #open(endpoint: Endpoint, first: Uint8Array, watchdog: Watchdog): Promise<UpstreamSocket> {
-    for (let waited = 0; ; waited += BACKLOG_MILLISECONDS) {
-      let socket: UpstreamSocket | undefined;
-      let timer: NodeJS.Timeout | undefined;
-      try {
-        socket = linux && !this.#tls ? new NativeSocket(endpoint) : new StreamSocket(endpoint, this.#tls);
-        watchdog.guard(socket);
-        const sending = socket.write(first);
-        if (sending) {
-          timer = setTimeout(() => socket?.destroy(TIMED_OUT), CONNECT_SECONDS * 1000);
-          await sending;
-        }
-        return socket;
-      } catch (error) {
-        socket?.close();
-        if (errorCode(error) !== 'EAGAIN') throw error;
-        if (waited >= CONNECT_SECONDS * 1000) throw TIMED_OUT;
-      } finally {
-        clearTimeout(timer);
-      }
+  #open(
+    endpoint: Endpoint,
+    first: Uint8Array,
+    watchdog: Watchdog,
+    waited: number,
+  ): UpstreamSocket | Promise<UpstreamSocket> {
+    const retry = async (error: unknown): Promise<UpstreamSocket> => {
+      if (errorCode(error) !== 'EAGAIN') throw error;
+      if (waited >= CONNECT_SECONDS * 1000) throw TIMED_OUT;
       await watchdog.during(sleep(BACKLOG_MILLISECONDS));
+      return this.#open(endpoint, first, watchdog, waited + BACKLOG_MILLISECONDS);
+    };
+    try {
+      const socket = linux && !this.#tls ? new NativeSocket(endpoint) : new StreamSocket(endpoint, this.#tls);
+      watchdog.guard(socket);
+      const sending = socket.write(first);
+      return sending ? onceSent(socket, sending).catch(retry) : socket;
+    } catch (error) {
+      return retry(error);
     }
   }
 }

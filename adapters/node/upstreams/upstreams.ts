@@ -49,7 +49,7 @@ export class Upstreams {
   }
 
   /** Settles when the reply's body is out. */
-  async run(
+  run(
     exchange: Exchange,
     action: ProxyAction | FastCgiAction,
     cache: FileCache,
@@ -62,19 +62,25 @@ export class Upstreams {
     if (this.#underWay >= numConnections) {
       throw new Refusal(503, `${numConnections} requests are with upstreams already (NumConnections)`);
     }
-    if (action.kind === 'fastcgi') return this.#runScript(exchange, action, cache, sender);
-    this.#underWay += 1;
-    try {
-      await new ProxyRequest(exchange, action, sender).run(this.#groupOf(action.upstreams), this.#report);
-    } finally {
-      this.#underWay -= 1;
-      // The application may have stored a file that the client asks for next.
-      if (!visit.isRead) cache.expire();
-    }
+    return action.kind === 'fastcgi'
+      ? this.#runScript(exchange, action, cache, sender)
+      : this.#proxy(exchange, action, cache, sender);
   }
 
   close(): void {
     for (const upstream of this.#byName.values()) upstream.close();
+  }
+
+  async #proxy(exchange: Exchange, action: ProxyAction, cache: FileCache, sender: Sender | undefined): Promise<void> {
+    const group = this.#groupOf(action.upstreams);
+    this.#underWay += 1;
+    try {
+      await new ProxyRequest(exchange, action, sender).run(group, this.#report);
+    } finally {
+      this.#underWay -= 1;
+      // The application may have stored a file that the client asks for next.
+      if (!exchange.visit.isRead) cache.expire();
+    }
   }
 
   #runScript(exchange: Exchange, script: FastCgiAction, cache: FileCache, sender: Sender | undefined): Promise<void> {

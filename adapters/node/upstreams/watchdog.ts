@@ -2,6 +2,19 @@ import type { ResponseWriter } from '../exchange/response-writer.ts';
 import { CLIENT_GONE, describeError, Refusal } from '../support/errors.ts';
 import type { UpstreamSocket } from './socket.ts';
 
+const TICKS_A_SECOND = 4;
+
+// One timer counts down for all exchanges, which costs less than a timer for each.
+const counting: Watchdog[] = [];
+let ticker: NodeJS.Timeout | undefined;
+
+function tickAll(): void {
+  for (const watchdog of [...counting]) watchdog.tick();
+  if (counting.length > 0) return;
+  clearInterval(ticker);
+  ticker = undefined;
+}
+
 /** Ends one exchange with an upstream when that falls silent or the client leaves. */
 export class Watchdog {
   /** Why the exchange was given up. */
@@ -14,7 +27,11 @@ export class Watchdog {
   waitingForBody = false;
   readonly #writer: ResponseWriter;
   #socket: UpstreamSocket | undefined = undefined;
-  #timer: NodeJS.Timeout | undefined = undefined;
+  #seconds = 0;
+  #keyword: string | undefined = undefined;
+  #silentTicks = 0;
+  /** Its index in `counting`, or -1 once it has stopped. */
+  #place: number;
   #interrupt: ((fault: Error) => void) | undefined = undefined;
 
   /**
@@ -22,18 +39,21 @@ export class Watchdog {
    */
   constructor(writer: ResponseWriter, onHalfClose?: () => void) {
     this.#writer = writer;
+    this.#place = counting.push(this) - 1;
+    ticker ??= setInterval(tickAll, 1000 / TICKS_A_SECOND).unref();
     if (writer.gone) this.fault = CLIENT_GONE;
     writer.onLeave = () => (writer.gone ? this.fail(CLIENT_GONE) : onHalfClose?.());
   }
 
   /** Replaces the limit. Silence is a 504 that names `keyword`; without a keyword it means that the client has gone. */
   allow(seconds: number, keyword?: string): void {
-    clearTimeout(this.#timer);
-    this.#timer = seconds > 0 ? setTimeout(() => this.#fellSilent(seconds, keyword), seconds * 1000) : undefined;
+    this.#seconds = seconds;
+    this.#keyword = keyword;
+    this.#silentTicks = 0;
   }
 
   readonly progress = (): void => {
-    this.#timer?.refresh();
+    this.#silentTicks = 0;
   };
 
   /** A fault from now on closes this socket, which fails whatever waits on it. */
@@ -73,13 +93,20 @@ export class Watchdog {
 
   stop(): void {
     this.forgetClient();
-    clearTimeout(this.#timer);
-    this.#socket = this.#timer = undefined;
+    this.#socket = undefined;
+    const last = this.#place < 0 ? undefined : counting.pop();
+    if (last && last !== this) {
+      counting[this.#place] = last;
+      last.#place = this.#place;
+    }
+    this.#place = -1;
   }
 
-  #fellSilent(seconds: number, keyword: string | undefined): void {
+  tick(): void {
+    const [seconds, keyword] = [this.#seconds, this.#keyword];
     if (this.waitingForClient) this.progress();
-    else if (!keyword) this.fail(CLIENT_GONE);
+    if (seconds === 0 || this.fault || ++this.#silentTicks <= seconds * TICKS_A_SECOND) return;
+    if (!keyword) this.fail(CLIENT_GONE);
     else if (this.waitingForBody) this.fail(new Refusal(408, 'the body stalled'));
     else this.fail(new Refusal(504, `${this.name} was silent for ${seconds} s (${keyword})`));
   }

@@ -137,6 +137,14 @@ describe.each(PATHS)('FastCGI, %s', (_, env) => {
     expect((await server.fetch('/warn.php')).text).toBe('fine');
   });
 
+  it('waits for room in a full backlog', async () => {
+    const { address } = await phpFpm({ pool: 'listen.backlog=1' });
+    const files = { 'www/nap.php': '<?php usleep(50000); echo "ok";' };
+    const server = await site({ control: `FastCGI { ${address} { .php } }` }, files, { env });
+    const replies = await Promise.all(Array.from({ length: 10 }, () => server.fetch('/nap.php')));
+    expect(replies.map(({ text }) => text).join('')).toBe('ok'.repeat(10));
+  });
+
   plainly('gives 502, and never the source, when the application is dead or is none', async () => {
     const other = await rawUpstream((_, socket) => socket.end('HTTP/1.1 400 Bad Request\r\n\r\n'));
     const control = `FastCGI { 127.0.0.1:${await freePort()} { .php } 127.0.0.1:${other.port} { .jpg } }`;
