@@ -41,6 +41,7 @@ async function put(port, path, count, headers) {
   return reply;
 }
 
+// With FULL_SIZE=1, every body is 1 GB.
 describe.each(PATHS)('upstreams under strain, %s', (path, env) => {
   const it = itNeeds('/proc');
   const size = path === 'portable' && !process.env.FULL_SIZE ? 200 : 1000;
@@ -53,7 +54,6 @@ describe.each(PATHS)('upstreams under strain, %s', (path, env) => {
     await server.fetch('/app/');
     const before = inspect.megabytes(server.pid);
     expect(await countLate(await put(server.port, '/app/', size))).toBe(size * MEGABYTE.length);
-    if (process.env.FULL_SIZE) console.log(path, 'proxy', inspect.peakMegabytes(server.pid) - before);
     expect(inspect.peakMegabytes(server.pid) - before).toBeLessThan(50);
   });
 
@@ -68,7 +68,6 @@ describe.each(PATHS)('upstreams under strain, %s', (path, env) => {
     const before = inspect.megabytes(server.pid);
     const bytes = count * MEGABYTE.length;
     expect(await countLate(await put(server.port, '/copy.php', count, { 'Content-Length': bytes }))).toBe(bytes);
-    if (process.env.FULL_SIZE) console.log(path, 'php', inspect.peakMegabytes(server.pid) - before);
     expect(inspect.peakMegabytes(server.pid) - before).toBeLessThan(50);
   });
 

@@ -104,12 +104,13 @@ describe.each(PATHS)('a proxy, %s', (_, env) => {
   });
 
   it('refuses a body beyond MaxBodySize, and the upstream never takes it for whole', async () => {
-    let wholes = 0;
-    handle = (incoming) => incoming.resume().on('end', () => wholes++);
+    const arrivals = [];
+    handle = (incoming) => incoming.resume().on('close', () => arrivals.push(incoming.complete));
     for (const headers of [{}, { 'Transfer-Encoding': 'chunked' }]) {
       expect((await server.fetch('/hasty/', { method: 'POST', body: 'x'.repeat(1001), headers })).status).toBe(413);
     }
-    expect(wholes).toBe(0);
+    await until(() => arrivals.length > 0);
+    expect(arrivals).toEqual([false]);
   });
 
   it('maps Location back, and drops the fields of the connection', async () => {
