@@ -15,11 +15,16 @@ export class FrameBuffer {
     this.bytes = bytes;
   }
 
+  /** Makes room for frames of this size in all, and gives the place where the next one will begin. */
+  reserve(sink: FrameSink, size: number): number {
+    while (this.#length > 0 && (this.#sink !== sink || this.#length + size > this.bytes.length)) this.flush();
+    return this.#length;
+  }
+
   /** Adds a frame, and gives the place in `bytes` where the caller must put its payload. */
   add(sink: FrameSink, type: number, flags: number, streamId: number, length: number): number {
     const size = FRAME_HEADER_BYTES + length;
-    while (this.#length > 0 && (this.#sink !== sink || this.#length + size > this.bytes.length)) this.flush();
-    const at = this.#length;
+    const at = this.reserve(sink, size);
     this.#sink = sink;
     this.#length += size;
     writeUint32(this.bytes, at, (length << 8) | type);

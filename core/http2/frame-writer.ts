@@ -5,6 +5,7 @@ import {
   DATA,
   END_HEADERS,
   END_STREAM,
+  FRAME_HEADER_BYTES,
   GOAWAY,
   HEADERS,
   LARGEST_PAYLOAD,
@@ -15,6 +16,9 @@ import {
   writeUint32,
 } from './frames.ts';
 import { EMPTY_TABLE } from './hpack-encoder.ts';
+
+/** Fills these places in order, and gives the number of bytes that it had for them. */
+export type Fill = (places: Uint8Array[]) => number;
 
 /** Writes one session's frames. It knows their layout, and nothing of streams or windows. */
 export class FrameWriter {
@@ -56,6 +60,23 @@ export class FrameWriter {
       this.#frame(DATA, 0, streamId, rest.subarray(0, LARGEST_PAYLOAD));
     }
     this.#frame(DATA, endsStream ? END_STREAM : 0, streamId, rest);
+  }
+
+  /** As `data`, with the payloads read straight into their frames. The stream ends only if all `length` bytes came. */
+  dataFrom(streamId: number, length: number, fill: Fill, endsStream: boolean): number {
+    const count = Math.ceil(length / LARGEST_PAYLOAD);
+    const start = this.#buffer.reserve(this.#sink, length + count * FRAME_HEADER_BYTES);
+    const places: Uint8Array[] = [];
+    for (let done = 0; done < length; done += LARGEST_PAYLOAD) {
+      const at = start + done + (places.length + 1) * FRAME_HEADER_BYTES;
+      places.push(this.#buffer.bytes.subarray(at, at + Math.min(LARGEST_PAYLOAD, length - done)));
+    }
+    const filled = fill(places);
+    for (let done = 0; done < filled; done += LARGEST_PAYLOAD) {
+      const size = Math.min(LARGEST_PAYLOAD, filled - done);
+      this.#buffer.add(this.#sink, DATA, endsStream && done + size === length ? END_STREAM : 0, streamId, size);
+    }
+    return filled;
   }
 
   settings(settings: [identifier: number, value: number][]): void {

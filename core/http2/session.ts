@@ -11,7 +11,7 @@ import {
 import type { FrameBuffer, FrameSink } from './frame-buffer.ts';
 import { type Frame, FrameReader } from './frame-reader.ts';
 import { checkFrame, removePadding } from './frame-rules.ts';
-import { FrameWriter } from './frame-writer.ts';
+import { type Fill, FrameWriter } from './frame-writer.ts';
 import * as frames from './frames.ts';
 import { type HeaderBlock, HeaderBlocks } from './header-blocks.ts';
 import { Http2RequestHead } from './request-head.ts';
@@ -97,11 +97,16 @@ export class Session {
   /** The bytes must fit the `room`. */
   sendData(stream: Stream, bytes: Uint8Array, isLast: boolean): void {
     if (stream.isClosed) return;
-    stream.sendWindow -= bytes.length;
-    this.#sendWindow -= bytes.length;
     this.#writer.data(stream.id, bytes, isLast);
-    this.#idleFrames.earn(IDLE_FRAMES_EARNED);
-    if (isLast) this.#finish(stream);
+    this.#countSent(stream, bytes.length, isLast);
+  }
+
+  /** Sends up to `length` bytes, which must fit the `room` and the frame buffer, and gives how many there were. */
+  sendDataFrom(stream: Stream, length: number, fill: Fill, isLast: boolean): number {
+    if (stream.isClosed) return 0;
+    const filled = this.#writer.dataFrom(stream.id, length, fill, isLast);
+    this.#countSent(stream, filled, isLast && filled === length);
+    return filled;
   }
 
   /** Lets the client send this many more bytes of the request's body. */
@@ -129,6 +134,13 @@ export class Session {
     this.#isClosed = true;
     if (this.#newest) this.#cancel(this.#newest);
     for (const stream of this.#streams.values()) this.#cancel(stream);
+  }
+
+  #countSent(stream: Stream, bytes: number, isLast: boolean): void {
+    stream.sendWindow -= bytes;
+    this.#sendWindow -= bytes;
+    this.#idleFrames.earn(IDLE_FRAMES_EARNED);
+    if (isLast) this.#finish(stream);
   }
 
   #finish(stream: Stream): void {

@@ -1,4 +1,4 @@
-import { readSync } from 'node:fs';
+import { readvSync } from 'node:fs';
 import type { FrameBuffer } from '../../../../core/http2/frame-buffer.ts';
 import type { Session } from '../../../../core/http2/session.ts';
 import type { Stream } from '../../../../core/http2/stream.ts';
@@ -6,11 +6,9 @@ import { BURST_BYTES } from '../../handler/send-body.ts';
 import type { Transport } from '../../transport/transport.ts';
 
 /** What one stream sends before the next has its turn. With its frame headers it fills eight TLS records. */
-export const SLICE_BYTES = 128 * 1024 - 8 * 9;
+const SLICE_BYTES = 128 * 1024 - 8 * 9;
 /** Less than this within Timeout is no progress. */
 const PROGRESS_BYTES = 32 * 1024;
-
-let scratch: Buffer | undefined;
 
 /** Part of a body that waits for the client's window, or for room in the socket. */
 export interface Sending {
@@ -36,13 +34,12 @@ interface Waiting {
   total: number;
 }
 
-function readSlice(file: number, position: number, length: number): Uint8Array {
-  scratch ??= Buffer.allocUnsafeSlow(SLICE_BYTES);
+function readInto(places: Uint8Array[], file: number, position: number): number {
   try {
-    return scratch.subarray(0, readSync(file, scratch, 0, length, position));
+    return readvSync(file, places, position);
   } catch {
     // The caller's ordinary read meets the same error, and reports it.
-    return scratch.subarray(0, 0);
+    return 0;
   }
 }
 
@@ -105,22 +102,21 @@ export class SendQueue {
 
   #sendSlice(sending: Sending): void {
     const { stream, source, position } = sending;
-    const length = Math.min(sending.left, SLICE_BYTES, this.#session.room(stream));
-    const slice =
-      typeof source === 'number' ? readSlice(source, position, length) : source.subarray(position, position + length);
-    sending.position += slice.length;
-    sending.left -= slice.length;
-    this.#total += slice.length;
-    sending.sent(slice.length);
-    if (sending.left === 0 || slice.length === 0) {
+    const session = this.#session;
+    const length = Math.min(sending.left, SLICE_BYTES, session.room(stream));
+    const isLast = sending.isLast && length === sending.left;
+    let sent = length;
+    if (typeof source !== 'number') session.sendData(stream, source.subarray(position, position + length), isLast);
+    else sent = session.sendDataFrom(stream, length, (places) => readInto(places, source, position), isLast);
+    sending.position += sent;
+    sending.left -= sent;
+    this.#total += sent;
+    sending.sent(sent);
+    const waiting = this.#queue.get(sending);
+    if (sending.left === 0 || sent === 0) {
       this.remove(sending);
       sending.done();
-    } else {
-      const waiting = this.#queue.get(sending);
-      this.#queue.delete(sending);
-      this.#queue.set(sending, waiting);
-    }
-    if (slice.length > 0) this.#session.sendData(stream, slice, sending.isLast && sending.left === 0);
+    } else if (this.#queue.delete(sending)) this.#queue.set(sending, waiting);
     this.#frames.flush();
   }
 
