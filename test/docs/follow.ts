@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { until } from '../support/client.ts';
+import { sleep, until } from '../support/client.ts';
 import { addFiles } from '../support/files.ts';
 import { BIN } from '../support/program.ts';
 import { blocksOf } from './pages.ts';
@@ -9,9 +9,6 @@ import { blocksOf } from './pages.ts';
 // Follows a guide as its reader would. In a `console` block, each `$` line is run, and the lines below it must be
 // printed in that order, with … for any text. A block whose first line is a comment with a path is saved as that
 // file. A `sh` block needs a network or an account, and is not run.
-
-/** Commands that go on running, as they would in a terminal of their own. */
-const STAYS = /^anyhttpd (serve|(?!check|convert|explain|init|passwd|sync|build|publish|releases|rollback|deploy))/;
 
 function stepsOf(page) {
   return blocksOf(page).flatMap(({ language, text }) => {
@@ -64,31 +61,39 @@ function startCommand(command, cwd, env) {
 
 /**
  * `root` stands for the reader's machine: /etc, /srv, /var and /usr/local lie in it, and it is the working directory.
- * `swaps` replaces other text, such as ports. `before` may prepare for a command.
+ * `swaps` replaces other text, such as ports. A command that matches `stays` goes on running, as in a terminal of its
+ * own, and one that matches `settles` is repeated until it prints its lines. Gives the number of commands.
  */
-export async function follow(page, root, { swaps = {}, env = {}, before = () => {}, stays = STAYS } = {}) {
+export async function follow(page, root, { swaps = {}, env = process.env, stays, settles }) {
   const here = (text) =>
     Object.entries(swaps).reduce(
       (swapped, [written, actual]) => swapped.replace(new RegExp(`\\b${written}\\b`, 'g'), actual),
       text.replace(/(?<![\w./-])\/(etc|srv|var|run|usr\/local)\//g, (path) => root + path),
     );
   addFiles(root, { 'usr/local/bin/anyhttpd': { link: BIN } });
-  const PATH = [join(root, 'usr/local/bin'), dirname(process.execPath), process.env.PATH].join(':');
+  const PATH = [join(root, 'usr/local/bin'), dirname(process.execPath), env.PATH].join(':');
   const steps = stepsOf(page);
   for (const { file, text, command, lines } of steps) {
     if (file) {
       addFiles(root, { [file]: here(text) });
       continue;
     }
-    await before(command);
     const wanted = lines.map(here);
     const isServer = stays.test(command);
-    const running = startCommand(here(command), root, { ...process.env, ...env, NO_COLOR: '1', PATH });
-    const isReady = () => running.code !== undefined || (isServer && !missingLine(running.output, wanted));
-    await until(isReady, 30_000).catch(() => {});
+    const begin = () => startCommand(here(command), root, { ...env, NO_COLOR: '1', PATH });
+    let running = begin();
+    const isDone = () => {
+      const hasPrinted = !missingLine(running.output, wanted);
+      if (running.code === undefined) return isServer && hasPrinted;
+      if (hasPrinted || !settles?.test(command)) return true;
+      running = begin();
+      return false;
+    };
+    // The expectations below say more than a timeout would.
+    await until(async () => isDone() || sleep(100), 60_000).catch(() => {});
     const transcript = `$ ${command}\n${running.output}`;
     expect(missingLine(running.output, wanted), transcript).toBeUndefined();
-    if (!isServer && !wanted.some((line) => /error|anyhttpd: /.test(line))) expect(running.code, transcript).toBe(0);
+    if (!isServer) expect(running.code, transcript).toBe(wanted.some((line) => line.startsWith('anyhttpd: ')) ? 1 : 0);
   }
   return steps.filter(({ command }) => command).length;
 }

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
+import { offlineEnvironment } from '../adapters/edge/rig/s3.mjs';
 import { freePort } from '../support/client.ts';
 import { addFiles, makeTree } from '../support/files.ts';
 import { itNeeds } from '../support/needs.ts';
@@ -34,7 +35,7 @@ itNeeds('root', 'curl', 'start-stop-daemon')(
       ...(await freePorts(80, 8081)),
       'User www-data': 'Listen 127.0.0.1 User www-data',
     };
-    await follow('docs/guides/replace-a-server.md', root, { swaps });
+    await follow('docs/guides/replace-a-server.md', root, { swaps, stays: /^anyhttpd serve/ });
     expect(readFileSync(join(root, 'original.log'), 'utf8')).toBe('stop\nstart\n');
     expect(readFileSync(join(root, 'var/log/boa/access_log'), 'utf8')).toMatch(
       /^[^\n]*"HEAD \/ HTTP\/1.1" 200[^\n]*\n$/,
@@ -75,6 +76,17 @@ itNeeds('curl')(
     expect(
       await follow('docs/guides/from-other-dev-servers.md', root, { swaps: await freePorts(3000), stays }),
     ).toBeGreaterThan(5);
+  },
+  SLOW,
+);
+
+itNeeds('curl')(
+  'takes a folder to a local Worker, updates it and rolls back',
+  async () => {
+    const PATH = `${resolve('node_modules/.bin')}:${process.env.PATH}`;
+    const env = { ...offlineEnvironment(), PATH, HOME: makeTree() };
+    const options = { swaps: await freePorts(8787), env, stays: /^anyhttpd deploy/, settles: /^curl/ };
+    expect(await follow('docs/guides/edge.md', makeTree(), options)).toBeGreaterThan(5);
   },
   SLOW,
 );
