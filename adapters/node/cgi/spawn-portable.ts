@@ -19,6 +19,7 @@ import {
   withUmask,
 } from './launch.ts';
 import { applyLimits } from './limits.ts';
+import { withPathsAsBytes } from './through-shell.ts';
 
 /** How many ended scripts may have children that still write to their standard error. */
 const MOST_LINGERING = 32;
@@ -64,12 +65,15 @@ function demandDescriptors(): void {
 
 /** Starts a script through Node, which can also change its identity. */
 export async function spawnThroughNode(launch: Launch, options: SpawnOptions): Promise<[ChildProcess, ScriptProcess]> {
-  const [program = '', ...words] = launch.command;
-  if (isPlainText(program)) throw Object.assign(new Error('no program'), { code: 'ENOEXEC' });
+  const {
+    command: [program = '', ...words],
+    directory,
+  } = withPathsAsBytes(launch);
+  if (isPlainText(launch.command[0] ?? '')) throw Object.assign(new Error('no program'), { code: 'ENOEXEC' });
   if (process.platform !== 'win32') demandDescriptors();
   const pairs = launch.environment.map((entry) => nameFromOctets(entry).split(/=(.*)/s, 2));
   const detached = process.platform !== 'win32';
-  const all = { ...options, env: Object.fromEntries(pairs), cwd: launch.directory, detached, windowsHide: true };
+  const all = { ...options, env: Object.fromEntries(pairs), cwd: directory, detached, windowsHide: true };
   const child = withUmask(launch.policy.scriptUmask, () => spawnChild(program, words, all));
   const { pid } = child;
   if (pid === undefined) throw (await once(child, 'error'))[0];

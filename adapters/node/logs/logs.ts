@@ -80,6 +80,11 @@ export class Logs {
     if (options.debug) this.toggleDebug();
   }
 
+  /** A caller's `onRequest` may keep the entry, so its visit must be no other request's. */
+  get keepsVisits(): boolean {
+    return this.#options.onRequest !== undefined;
+  }
+
   toggleDebug(): void {
     this.trace = this.trace ? undefined : (step, source) => this.error(source ? `${step} (${source})` : step);
   }

@@ -1,5 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { exchange, open, readAll, until } from '../../../support/client.ts';
 import { itNeeds } from '../../../support/needs.ts';
@@ -71,6 +72,15 @@ describe.each(PATHS)('scripts (%s)', (_, base) => {
     ];
     expect(lines).toEqual(expect.arrayContaining([...expected, ...spaced]));
     expect(lines.join('\n')).not.toMatch(/forged|SECRET|HTTPS|HTTP_CONTENT|word=/);
+  });
+
+  it('runs a script whose path is not UTF-8', async () => {
+    const folder = server.path('www/\xc4\xda $(id)\\n');
+    const script = textScript('printf "[%s]" "$(pwd -P)" "$SCRIPT_FILENAME" "$@"');
+    mkdirSync(Buffer.from(folder, 'latin1'));
+    writeFileSync(Buffer.from(`${folder}/\xff.cgi`, 'latin1'), script, { mode: 0o755 });
+    const { bytes } = await server.fetch('/%c4%da%20$(id)%5cn/%ff.cgi?%e91+%60id%60%0a');
+    expect(bytes.toString('latin1')).toBe(`[${folder}][${folder}/\xff.cgi][\xe91][\`id\`\n]`);
   });
 
   it('names the user and withholds the password', async () => {
