@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { ignore } from '../support/errors.ts';
+import { freeBuffer } from '../support/free-buffer.ts';
 import type { FixedBuffer } from '../system/linux.ts';
 import type { Peer, Protocol, TcpTransport } from './transport.ts';
 
@@ -22,7 +23,10 @@ export class SocketTransport implements TcpTransport {
     this.#socket = socket.on('error', ignore);
   }
 
-  readonly #received = (chunk: Buffer): void => this.#protocol?.received(chunk, chunk.length);
+  readonly #received = (chunk: Buffer): void => {
+    this.#protocol?.received(chunk, chunk.length);
+    freeBuffer(chunk);
+  };
   readonly #ended = (): void => this.#protocol?.ended();
   readonly #closed = (): void => this.#protocol?.closed();
   readonly #written = (error?: Error | null): void => {
