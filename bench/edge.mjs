@@ -1,5 +1,6 @@
 // Prints the Worker's CPU per request, the Lambda's cold start and the bucket calls per request.
 // Everything runs on loopback: workerd with its local R2, and the built Lambda on a local S3 server.
+// bench/large-sites.mjs has the figures that need many files.
 import { execFile } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
@@ -15,10 +16,25 @@ const ROUNDS = 5;
 const REQUESTS = 400;
 
 const root = mkdtempSync(join(tmpdir(), 'anyhttpd-bench-'));
+const COUNTING_WORKER = `import { createWorker } from './anyhttpd.js';
+  import site from './anyhttpd-site.js';
+  const instances = {};
+  export default {
+    async fetch(request, { SITE }) {
+      let calls = 0;
+      const counting = (verb) => (...given) => (calls++, SITE[verb](...given));
+      const worker = (instances[request.headers.get('instance')] ??= createWorker(site));
+      const response = await worker.fetch(request, { SITE: { head: counting('head'), get: counting('get'), list: counting('list') } });
+      response.headers.set('calls', calls);
+      return response;
+    },
+  };`;
 const FILES = {
   'site.conf': `Control { BuiltinTypes On IndexNames { index.html } Listing On }
     Server { Virtual { AnyHost Control { Alias / Location ./www } } }`,
   'www/file.png': 'x'.repeat(1024),
+  'www/about.html': 'about',
+  'www/404.html': 'missing',
   'www/docs/index.html': 'index',
   'www/list/a.txt': 'a',
   'worker/bare.js': `export default {
@@ -83,24 +99,31 @@ async function coldStart(folder, s3) {
   return { 'process start to first poll': start, 'first request': first };
 }
 
-async function bucketCalls(folder, s3) {
+/** On R2, counted by a wrapper round the binding. Each row has an instance of its own, without the Cache API. */
+async function bucketCalls(folder, bucket, objects) {
+  writeFileSync(join(folder, 'counting.js'), COUNTING_WORKER);
+  const worker = await startWorker(folder, { SITE: bucket }, 'counting.js');
+  await worker.fill(objects);
   const rows = {};
   for (const [name, path, status, headers] of [
     ['file', '/file.png', 200],
     ['304', '/file.png', 304, { 'if-none-match': '*' }],
+    ['clean URL', '/about', 200],
     ['index', '/docs/', 200],
     ['listing', '/list/', 200],
     ['404', '/missing.txt', 404],
   ]) {
-    const lambda = await startLambda(folder, s3.env);
     rows[name] = {};
     for (const state of ['cold', 'warm']) {
-      s3.calls.length = 0;
-      await request(lambda, path, status, headers);
-      rows[name][state] = s3.calls.length;
+      const reply = await request(worker, path, status, {
+        ...headers,
+        instance: name,
+        'accept-encoding': 'gzip, br, zstd',
+      });
+      rows[name][state] = Number(reply.headers.get('calls'));
     }
-    await lambda.stop();
   }
+  await worker.stop();
   return rows;
 }
 
@@ -112,11 +135,11 @@ try {
   }
   const bucket = await s3.newBucket();
   const program = new URL('../dist/anyhttpd.js', import.meta.url).pathname;
-  const anyhttpd = (...words) =>
-    promisify(execFile)(process.execPath, [program, ...words, 'site.conf', '--root', '.'], { cwd: root, env: s3.env });
-  await anyhttpd('sync', '--to', `s3://${bucket}`);
-  await anyhttpd('build', 'workers', '--out', 'worker', '--bucket', `s3://${bucket}`);
-  await anyhttpd('build', 'lambda', '--out', 'lambda', '--bucket', `s3://${bucket}`);
+  const anyhttpd = (...words) => promisify(execFile)(process.execPath, [program, ...words], { cwd: root, env: s3.env });
+  const site = ['site.conf', '--root', '.'];
+  await anyhttpd('sync', ...site, '--to', `s3://${bucket}`);
+  await anyhttpd('build', 'workers', ...site, '--out', 'worker', '--bucket', `s3://${bucket}`);
+  await anyhttpd('build', 'lambda', ...site, '--out', 'lambda', '--bucket', `s3://${bucket}`);
 
   console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
   console.log(`Worker runtime: ${gzipSync(readFileSync(join(root, 'worker/anyhttpd.js'))).length} bytes gzipped`);
@@ -125,8 +148,18 @@ try {
   console.table(await workerCpu(join(root, 'worker'), bucket, await s3.contents(bucket)));
   console.log("The Lambda's cold start, in milliseconds");
   console.table(await coldStart(join(root, 'lambda'), s3));
-  console.log('Bucket calls per request');
-  console.table(await bucketCalls(join(root, 'lambda'), s3));
+
+  await anyhttpd('init', 'www', '--allow-host', '*');
+  for (const [name, fill, flags] of [
+    ['a mirror', ['sync', 'anyhttpd.conf', '--root', '.'], ['--root', '.']],
+    ['releases', ['publish', 'anyhttpd.conf'], ['--releases']],
+  ]) {
+    const own = await s3.newBucket();
+    await anyhttpd(...fill, '--to', `s3://${own}`);
+    await anyhttpd('build', 'workers', 'anyhttpd.conf', ...flags, '--out', own, '--bucket', `s3://${own}`);
+    console.log(`Calls to R2 per request, for ${name} under the config that "anyhttpd init" writes`);
+    console.table(await bucketCalls(join(root, own), own, await s3.contents(own)));
+  }
 } finally {
   await s3.stop();
   rmSync(root, { recursive: true, force: true });

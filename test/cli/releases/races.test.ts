@@ -10,20 +10,22 @@ import { assetsIn, openLive, POINTER, version } from './site.ts';
 const test = itNeeds('weed');
 let starting;
 let s3;
+let sites = 0;
 afterAll(() => s3?.stop());
 afterEach(() => void (s3 && Object.assign(s3, { intercept: undefined, loseReply: undefined })));
 
 async function newSite() {
   starting ??= startSeaweed();
   s3 = await starting;
-  const bucket = await s3.newBucket();
-  const start = (...words) => launch([...words, '--to', `s3://${bucket}`], { env: s3.env });
+  const prefix = `site-${sites++}/`;
+  const url = `s3://${s3.bucket}/${prefix}`;
+  const start = (...words) => launch([...words, '--to', url], { env: s3.env });
   const site = {
-    bucket,
+    keys: async () => (await s3.keys(s3.bucket)).filter((key) => key.startsWith(prefix)),
     start,
     startPublish: (number, ...words) => start('publish', makeTree(version(number)), ...words),
     async publish(number, ...words) {
-      const result = await run(['publish', makeTree(version(number)), '--to', `s3://${bucket}`, ...words], {
+      const result = await run(['publish', makeTree(version(number)), '--to', url, ...words], {
         env: s3.env,
       });
       expect(result).toMatchObject({ code: 0, stderr: '' });
@@ -31,7 +33,7 @@ async function newSite() {
     },
     /** The number of the live version, once all of it has been read. */
     async whole() {
-      const live = await openLive(new S3Bucket(s3.client, bucket));
+      const live = await openLive(new S3Bucket(s3.client, s3.bucket), prefix);
       const texts = await Promise.all(assetsIn(await live.text('index.html')).map((url) => live.text(url.slice(1))));
       const number = Number(texts[0].split(' ')[1]);
       expect(texts).toEqual([`script ${number}`, `style ${number}`]);
@@ -115,7 +117,7 @@ describe('releases on SeaweedFS', () => {
     deletions.release();
     expect([await collector.exited, await site.whole()]).toEqual([0, 1]);
     // The pointer, the manifest and three files.
-    expect(await s3.keys(site.bucket)).toHaveLength(5);
+    expect(await site.keys()).toHaveLength(5);
   });
 
   test('knows that it has won when the reply to its switch is lost', async () => {

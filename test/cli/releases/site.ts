@@ -49,8 +49,8 @@ export function commandsOn(destination) {
 }
 
 /** What a server that starts now finds, by paths from the release's root. */
-export async function openLive(bucket) {
-  const storage = await new LiveRelease(bucket, '', expect.fail).open({
+export async function openLive(bucket, prefix = '') {
+  const storage = await new LiveRelease(bucket, prefix, expect.fail).open({
     buckets: new BucketStorage(bucket, layoutOf()),
   });
   const at = (path) => `${storage.manifest.root}/${path}`;

@@ -26,6 +26,7 @@ async function freePorts(count) {
 /**
  * SeaweedFS on loopback, which checks signatures and heeds conditional writes. As with `startS3`, `calls` grows
  * with each request and `intercept` may delay one or answer it. `loseReply` drops the replies that it picks.
+ * Use its one `bucket`, under prefixes: so soon after the start, a second one waits 15 s for its volumes.
  */
 export async function startSeaweed() {
   const folder = mkdtempSync(join(tmpdir(), 'anyhttpd-seaweed-'));
@@ -62,17 +63,10 @@ export async function startSeaweed() {
     relay.close().closeAllConnections();
     rmSync(folder, { recursive: true, force: true });
   });
-  const { newBucket } = s3;
-  // A bucket gets its volumes with its first object, and several uploads that wait for that can stall.
-  s3.newBucket = async () => {
-    const name = await newBucket();
-    await s3.put(name, 'first', 'first');
-    await s3.remove(name, 'first');
-    return name;
-  };
   for (const deadline = Date.now() + 90_000; ; await sleep(100)) {
     try {
-      await s3.newBucket();
+      s3.bucket = await s3.newBucket();
+      await s3.put(s3.bucket, 'ready', 'ready');
       return s3;
     } catch (error) {
       if (child.exitCode === null && Date.now() < deadline) continue;
