@@ -1,7 +1,8 @@
 import { layoutOf } from '../../storage/bucket/layout.ts';
 import { command } from '../command.ts';
 import { ReleaseStore } from '../releases/store.ts';
-import { changesBetween, counted, liveNotice, switchTo, tellChanges } from '../releases/switch.ts';
+import { changesBetween, liveNotice, switchTo, tellChanges } from '../releases/switch.ts';
+import { counted } from '../sync/progress.ts';
 import { placeOf, withDestinationFlags } from '../sync/shared-flags.ts';
 import { type TransferFlags, withTransfer } from '../sync/transfer.ts';
 import type { Transfer } from '../sync/upload.ts';

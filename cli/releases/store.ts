@@ -20,6 +20,7 @@ import {
 } from '../../storage/releases/format.ts';
 import { MissingObject, ObjectReader } from '../../storage/releases/objects.ts';
 import { warnOnStandardError as warn } from '../load-config.ts';
+import { WRITE_PAUSE_MILLISECONDS } from '../sync/destination.ts';
 import { inParallel } from '../sync/in-parallel.ts';
 import { bySize, digestsOfBytes, type Payload, payloadOf, type Transfer, upload } from '../sync/upload.ts';
 
@@ -28,8 +29,6 @@ import { bySize, digestsOfBytes, type Payload, payloadOf, type Transfer, upload 
 // generations up to N that this pointer does not keep. So nothing that a later pointer can name is ever deleted.
 
 const OBJECT_NAME = /^\d+\/[\da-f]{64}$/;
-/** R2 takes one write a second to a key. */
-const WRITE_PAUSE_MILLISECONDS = 1100;
 const MOST_WRITE_ATTEMPTS = 3;
 
 /** A release with all its entries at hand. */

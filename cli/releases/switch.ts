@@ -2,7 +2,7 @@ import { type Pointer, RELEASE_FORMAT, type ReleaseRecord } from '../../storage/
 import { RECHECK_MILLISECONDS } from '../../storage/releases/live-release.ts';
 import { messageOf } from '../../storage/storage.ts';
 import { warnOnStandardError as warn } from '../load-config.ts';
-import { sizeText } from '../sync/progress.ts';
+import { counted, sizeText } from '../sync/progress.ts';
 import type { Transfer } from '../sync/upload.ts';
 import { catalogueOf } from './catalogue.ts';
 import { entriesUnder, hasSameRules, recentAssets } from './earlier.ts';
@@ -23,10 +23,6 @@ export interface Changes {
   changed: string[];
   removed: string[];
   rules: boolean;
-}
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 export function changesBetween(live: LoadedRelease | undefined, next: LoadedRelease): Changes {

@@ -1,5 +1,8 @@
 import type { RemoteBucket, StoredObject } from '../../storage/bucket/bucket.ts';
 
+/** R2 takes one write a second to a key, which is slower than the SDK's own retries. */
+export const WRITE_PAUSE_MILLISECONDS = 1100;
+
 export type Metadata = Record<string, string>;
 
 /** The object appears only on `complete`. Parts are numbered from 1. */

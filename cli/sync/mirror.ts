@@ -128,8 +128,8 @@ async function remove(stale: string[], mirroring: Mirroring): Promise<void> {
 }
 
 /** A file would hide the folder that has taken its name, so it goes even without `--delete`. */
-async function removeReplacedFiles(markers: Wanted[], existing: Listing, mirroring: Mirroring): Promise<string[]> {
-  const names = markers.map(({ key }) => key.slice(0, -MARKER_NAME.length - 1));
+async function removeReplacedFiles(objects: Wanted[], existing: Listing, mirroring: Mirroring): Promise<string[]> {
+  const names = objects.filter(({ entries }) => entries).map(({ key }) => key.slice(0, -MARKER_NAME.length - 1));
   const replaced = names.filter((key) => existing.has(key));
   await remove(replaced, mirroring);
   return replaced;
@@ -178,7 +178,7 @@ export async function mirror(objects: Wanted[], mirroring: Mirroring): Promise<T
   const markers = due(STAGES.markers);
   await bySize(due(STAGES.passwords), jobs, send);
   await outwaitCaches(due(STAGES.passwords), existing, mirroring);
-  const replaced = await removeReplacedFiles(markers, existing, mirroring);
+  const replaced = await removeReplacedFiles(objects, existing, mirroring);
   await writeInterimMarkers([...outdatedMarkers], existing, mirroring);
   for (const stage of [STAGES.guards, STAGES.media, STAGES.code, STAGES.pages]) await bySize(due(stage), jobs, send);
   const depthOf = ({ key }: Wanted): number => key.split('/').length;

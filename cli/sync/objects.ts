@@ -71,8 +71,8 @@ function factsOf(item: Item, sha256: string, readable = !isWithheld(item)): stri
 function stageOf(item: Item): number {
   const { role, path } = item;
   if (role === 'password') return STAGES.passwords;
-  if (role === 'folder') return STAGES.markers;
   if (isWithheld(item)) return STAGES.guards;
+  if (role === 'folder') return STAGES.markers;
   if (role !== 'data' || PAGE.test(path)) return STAGES.pages;
   return CODE.test(path) ? STAGES.code : STAGES.media;
 }

@@ -6,6 +6,10 @@ const REDRAW_MILLISECONDS = 100;
 const LOG_MILLISECONDS = 5000;
 const CLEAR_LINE = '\r\x1b[K';
 
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
 export function sizeText(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
   return `${(bytes / 1000 ** power).toFixed(power > 0 ? 1 : 0)} ${['B', 'kB', 'MB', 'GB', 'TB'][power]}`;

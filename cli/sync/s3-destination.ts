@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   AbortMultipartUploadCommand,
   type CompletedPart,
@@ -12,7 +13,8 @@ import {
 } from '@aws-sdk/client-s3';
 import { S3Bucket } from '../../storage/bucket/s3.ts';
 import { callS3, connectToS3, type Send, statusOf } from '../../storage/bucket/s3-client.ts';
-import type { Destination } from './destination.ts';
+import { StorageFailure } from '../../storage/storage.ts';
+import { type Destination, WRITE_PAUSE_MILLISECONDS } from './destination.ts';
 
 const READ_MILLISECONDS = 60_000;
 const WRITE_MILLISECONDS = 600_000;
@@ -33,7 +35,11 @@ export async function s3Destination(name: string, endpoint: string | undefined):
     bucket: new S3Bucket(client, name, READ_MILLISECONDS),
     async put(key, bytes, metadata) {
       const command = new PutObjectCommand({ Bucket: name, Key: key, Metadata: metadata, ...checked(bytes) });
-      await call('PUT', key, (options) => client.send(command, options));
+      const send = (): Promise<unknown> => call('PUT', key, (options) => client.send(command, options));
+      await send().catch((error: unknown) => {
+        if (!(error instanceof StorageFailure && /status 429/.test(error.message))) throw error;
+        return sleep(WRITE_PAUSE_MILLISECONDS).then(send);
+      });
     },
     putIf(key, bytes, etag) {
       const condition = etag === undefined ? { IfNoneMatch: '*' } : { IfMatch: `"${etag}"` };

@@ -47,6 +47,8 @@ class Surveyor {
   readonly items = new Map<string, Item>();
   readonly notes = new Set<string>();
   readonly missing = new Set<string>();
+  /** Named paths that exist under some spelling. */
+  readonly present = new Set<string>();
   readonly closed = new Set<string>();
   readonly #plan: Plan;
   readonly #disk: SiteDisk;
@@ -66,7 +68,8 @@ class Surveyor {
     const mount = this.#asOnDisk(named.mount);
     const templates = spellingsOf(named.template);
     const tops = templates.map((template) => resolvePath('/', fixedPartOf(template)));
-    if (named.purpose === 'location' && !tops.some((top) => this.#disk.look(top))) this.missing.add(tops[0] ?? '');
+    if (tops.some((top) => this.#disk.look(top))) for (const top of tops) this.present.add(top);
+    else if (named.purpose === 'location') this.missing.add(tops[0] ?? '');
     for (const template of templates) this.#takeSpelling({ ...named, mount, template });
   }
 
@@ -220,6 +223,8 @@ export async function survey(config: Config, configFile: string): Promise<Survey
     return isPasswords ? { ...item, role: 'refused', reason: `${path} is a password file by another name` } : item;
   });
   // Inside a folder that is there, a missing Location is no more than a missing file.
-  const missing = [...surveyor.missing].filter((path) => !surveyor.items.has(parentOf(path)));
+  const missing = [...surveyor.missing].filter(
+    (path) => !surveyor.items.has(parentOf(path)) && !surveyor.present.has(path),
+  );
   return { items, notes: [...surveyor.notes], missing, closed: [...surveyor.closed] };
 }

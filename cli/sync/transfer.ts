@@ -2,7 +2,7 @@ import { escapeControls } from '../../core/text/escape.ts';
 import { FileChanged } from '../../storage/storage.ts';
 import { warnOnStandardError as warn } from '../load-config.ts';
 import type { Destination } from './destination.ts';
-import { Progress } from './progress.ts';
+import { counted, Progress } from './progress.ts';
 import { DEFAULT_JOBS, type DestinationFlags, placeOf } from './shared-flags.ts';
 import type { Survey } from './survey.ts';
 import type { Transfer } from './upload.ts';
@@ -22,7 +22,8 @@ export function tellWhatStays({ items, notes, missing }: Survey, all: boolean): 
   for (const reason of all ? reasons : reasons.slice(0, MOST_NOTES)) warn(`left out: ${escapeControls(reason)}`);
   if (!all && reasons.length > MOST_NOTES) warn(`left out: ${reasons.length - MOST_NOTES} more; --dry-run lists all`);
   const scripts = items.filter(({ role }) => role === 'script').length;
-  if (scripts > 0) warn(`left out: the source of ${scripts} scripts, whose URLs will answer 501 without an --origin`);
+  if (scripts > 0)
+    warn(`left out: the source of ${counted(scripts, 'script')}, whose URLs will answer 501 without an --origin`);
 }
 
 /** The work goes on when nobody reads its account, since half a deploy would be worse than a silent one. */

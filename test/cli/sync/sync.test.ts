@@ -153,6 +153,14 @@ describe('sync', () => {
     expect(await factsOfFolder()).not.toContain('withheld');
   });
 
+  it('waits out a limit of one write a second to a key', async () => {
+    const site = await makeSite(plainConfig(), { 'www/a.txt': 'a' });
+    let refusals = 3;
+    s3.intercept = (call, response) => /^PUT.*a.txt/.test(call) && refusals-- > 0 && response.writeHead(429).end();
+    await site.sync();
+    expect(await texts(site)).toEqual({ 'www/a.txt': 'a' });
+  });
+
   it('refuses to delete every file, unless forced', async () => {
     const site = await makeSite(plainConfig('Realm r UserFile @ROOT@/users'), { 'www/a.txt': 'a', users: 'ann:x' });
     await site.sync();
@@ -204,9 +212,12 @@ describe('sync', () => {
   it('finds the folders of a config that is not UTF-8, in its bytes or in UTF-8', async () => {
     const site = await makeSite('', { 'über/a.txt': 'utf-8' });
     const latin1 = (text) => Buffer.from(text, 'latin1');
-    mkdirSync(latin1(`${site.root}/café`));
+    mkdirSync(latin1(`${site.root}/café/é`), { recursive: true });
     writeFileSync(latin1(`${site.root}/café/a.txt`), 'latin-1');
-    const config = plainConfig().replace('/www }', '/café } Control { Alias /u Location @ROOT@/über }');
+    const config = plainConfig().replace(
+      '/www }',
+      '/café } Control { Alias /u Location @ROOT@/über } Control { Alias /é Location @ROOT@/café/é }',
+    );
     writeFileSync(site.file, latin1(config.replaceAll('@ROOT@', site.root)));
     expect((await site.sync()).stderr).not.toContain('does not exist');
     const lambda = await site.lambda();
