@@ -5,6 +5,7 @@ import type { Circumstances } from '../../../core/gateway/environment.ts';
 import type { Header } from '../../../core/response/reply.ts';
 import type { ScriptAction } from '../../../core/routing/action.ts';
 import { type Plan, planOf } from '../../../core/routing/plan.ts';
+import type { Asking } from '../../../core/routing/questions.ts';
 import type { Request } from '../../../core/routing/request.ts';
 import { routeVisit } from '../../../core/routing/route.ts';
 import { Visit } from '../../../core/routing/visit.ts';
@@ -39,6 +40,13 @@ function joinHeaders(headers: Header[]): Map<string, string> {
     joined.set(name.toLowerCase(), earlier === undefined ? value : `${earlier}, ${value}`);
   }
   return joined;
+}
+
+/** The serving process has charged the request to its client's rate, at another moment. */
+function* alreadyAdmitted<Result>(asking: Asking<Result>): Asking<Result> {
+  let step = asking.next();
+  while (!step.done) step = asking.next(step.value.kind === 'admit' ? 0 : yield step.value);
+  return step.value;
 }
 
 function refusal({ path }: ScriptAction, why: string): Refusal {
@@ -118,7 +126,7 @@ export class PrivilegedScripts {
     this.#places += 1;
     try {
       const visit = new Visit({ ...request, headers: joinHeaders(circumstances.headers) }, plan);
-      const found = await this.#resolverOf(plan).run(routeVisit(visit), now());
+      const found = await this.#resolverOf(plan).run(alreadyAdmitted(routeVisit(visit)), now());
       if (found.kind !== 'cgi') throw new Refusal(500, 'the request leads to no script');
       const identity = await this.#identityFor(visit.policy, found);
       const script = visit.policy.runScriptsAsOwner ? pinToOwner(found, identity) : found;

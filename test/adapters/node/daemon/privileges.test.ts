@@ -1,12 +1,13 @@
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import { chmodSync, chownSync, readFileSync, readlinkSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { describe, expect } from 'vitest';
 import { makeCertificate } from '../../../support/certificates.ts';
-import { open, sleep, until } from '../../../support/client.ts';
+import { open, readAll, sleep, until } from '../../../support/client.ts';
 import { addFiles, makeTree } from '../../../support/files.ts';
 import { itNeeds } from '../../../support/needs.ts';
 import { run } from '../../../support/program.ts';
-import { head, inspect, PATHS, site, siteConfig, textScript } from '../../../support/site.ts';
+import { head, inspect, PATHS, site, siteConfig, statusesIn, textScript } from '../../../support/site.ts';
 
 const NOBODY = 65_534;
 const STATIC_SCRIPT = `#include <stdio.h>
@@ -192,6 +193,19 @@ itNeeds('root')(
     expect([(await server.fetch('/owned.cgi')).status, (await server.fetch('/a.txt')).status]).toEqual([503, 200]);
   },
 );
+
+itNeeds('root')('charges a script of another user to the rate only once, when its request comes', async () => {
+  const control = 'ScriptUser daemon SpoolBodies On RequestRate 2 RequestBurst 1';
+  const server = await site({ who: 'User nobody StayRoot On', control }, { 'www/a.cgi': textScript('cat') });
+  const sockets = [await open(server.port), await open(server.port), await open(server.port)];
+  for (const socket of sockets) {
+    socket.write(head('POST /a.cgi', 'Content-Length: 1', 'Expect: 100-continue', 'Connection: close'));
+    await once(socket, 'readable');
+    await sleep(600);
+  }
+  const replies = await Promise.all(sockets.map((socket) => socket.write('x') && readAll(socket)));
+  expect(replies.map(statusesIn)).toEqual(Array(3).fill([100, 200]));
+});
 
 itNeeds('root')("does not follow a link that the server's user could have put in a log's place", async () => {
   const starting = site(
