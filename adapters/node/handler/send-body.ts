@@ -6,8 +6,9 @@ import type { ResponseWriter } from '../exchange/response-writer.ts';
 import { OpenFile, type Source } from '../files/open-file.ts';
 import { ignore } from '../support/errors.ts';
 
-/** The most that one reply sends before the others have a turn. */
+/** The most that one reply sends in one call. */
 export const BURST_BYTES = 2 * 1024 * 1024;
+const TURN_MILLISECONDS = 2;
 const GUNZIP_PIECE_BYTES = 16 * 1024;
 
 export async function sendBytes(writer: ResponseWriter, bytes: Uint8Array, sender: Sender | undefined): Promise<void> {
@@ -31,16 +32,22 @@ async function sendInPieces(writer: ResponseWriter, source: Source, span: Span, 
 
 /** Gives how much went. If that is not all, plain reads either go on or find out what is wrong. */
 async function sendWithoutCopying(writer: ResponseWriter, file: OpenFile, { start, length }: Span): Promise<number> {
+  let turnBegan = performance.now();
   for (let done = 0; ; ) {
-    const burst = { start: start + done, length: Math.min(BURST_BYTES, length - done) };
-    let sent = burst.length;
+    const position = start + done;
+    const burst = Math.min(BURST_BYTES, length - done);
     // `sendfile` would hold up every client while it waited for the disk.
-    if (!file.isCached(burst.start, burst.length)) await sendInPieces(writer, file, burst);
-    else sent = (await writer.sendFile?.(file.descriptor, burst.start, burst.length)) ?? -1;
+    const sending = file.isCached(position, burst)
+      ? (writer.sendFile?.(file.descriptor, position, burst) ?? -1)
+      : sendInPieces(writer, file, { start: position, length: burst }).then(() => burst);
+    const sent = typeof sending === 'number' ? sending : await sending;
     done += Math.max(0, sent);
     if (sent < 0 || done === length) return done;
-    if (sent === BURST_BYTES) await nextTurn();
-    file.assertIntact();
+    // A socket is usually full before the time is up, and the wait for room then gives the others their turn.
+    const isOverdue = sent === burst && performance.now() - turnBegan > TURN_MILLISECONDS;
+    if (isOverdue) await nextTurn();
+    if (isOverdue || sent === 0) turnBegan = performance.now();
+    if (isOverdue || sent !== sending) file.assertIntact();
   }
 }
 
