@@ -71,8 +71,9 @@ export class Handler {
     this.#logs = provisions.logs;
   }
 
+  /** Whether something looks at each request's own visit, so that none may be shared. */
   get isTracing(): boolean {
-    return this.#logs.trace !== undefined;
+    return this.#logs.trace !== undefined || this.#logs.keepsVisits;
   }
 
   /** Loads what `config` needs before a chroot hides it. Without it, that loads on first use. */
