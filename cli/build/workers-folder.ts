@@ -1,3 +1,5 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { bindingFor, SITE_BINDING } from '../../storage/bucket/r2.ts';
 import { type Deployment, type OutputFile, serverFiles } from './folder.ts';
 
@@ -11,6 +13,17 @@ export default createWorker(site);
 
 function binding(name: string, bucket: string): string {
   return `\n[[r2_buckets]]\nbinding = "${name}"\nbucket_name = "${bucket}"\n`;
+}
+
+/** The bucket and prefix that the Worker in `folder` reads, if `build` wrote one there. */
+export function bucketUrlIn(folder: string): string | undefined {
+  const read = (name: string): string =>
+    existsSync(join(folder, name)) ? readFileSync(join(folder, name), 'utf8') : '';
+  const bucket = new RegExp(`^binding *= *"${SITE_BINDING}"\\s+bucket_name *= *"(.+)"`, 'm').exec(
+    read('wrangler.toml'),
+  )?.[1];
+  const site = /JSON\.parse\((".*")\)/.exec(read('anyhttpd-site.js'))?.[1];
+  return bucket && `s3://${bucket}/${site ? (JSON.parse(JSON.parse(site)).prefix ?? '') : ''}`;
 }
 
 export function workersFolder(deployment: Deployment, name: string): OutputFile[] {

@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { resolvePath } from '../../core/text/paths.ts';
 import { splitBucketUrl } from '../../storage/bucket/layout.ts';
+import { bucketUrlIn } from '../build/workers-folder.ts';
 import { workingDirectory } from '../load-config.ts';
 
 /** For a Worker, and for the local R2 that stands in for its bucket. */
@@ -49,7 +50,7 @@ export function checkR2Name(bucket: string): void {
 export function placeOf({ to, endpoint, local }: DestinationFlags): { bucket: string; prefix: string } {
   if (!to && local === undefined) throw new Error('give --to s3://BUCKET[/PREFIX], or --local FOLDER');
   if (endpoint && local !== undefined) throw new Error('--endpoint and --local name two places; give one');
-  const place = splitBucketUrl(to ?? DEFAULT_BUCKET);
+  const place = splitBucketUrl(to || bucketUrlIn(local ?? '') || DEFAULT_BUCKET);
   if (local !== undefined) checkR2Name(place.bucket);
   // Other servers, and S3 for its oldest buckets, allow more than S3 does today.
   if (!/^[a-z\d](.*[a-z\d])?$/i.test(place.bucket)) {

@@ -43,7 +43,9 @@ describe('build workers', () => {
     const large = Buffer.alloc(9_000_000, 'in two parts');
     const site = await makeSite(plainConfig(), { 'www/index.html': 'home', 'www/large.png': large });
     const { out } = await site.build('workers');
-    expect((await site.sync('--local', out)).stdout).toContain('2 uploaded');
+    // Without --to, the bucket is the one that the Worker binds.
+    const words = ['sync', site.file, '--root', site.root, '--local', out];
+    expect((await run(words, { env: offlineEnvironment() })).stdout).toContain('2 uploaded');
     const port = await freePort();
     const dev = await start(['dev', '--ip', '127.0.0.1', '--port', port, '--inspector-port', 0], port, wranglerIn(out));
     try {
