@@ -4,6 +4,7 @@ import type { DirectoryEntry } from '../routing/questions.ts';
 import { LIVE_PATH } from '../routing/route.ts';
 import type { Visit } from '../routing/visit.ts';
 import { encodePath, escapeHtml } from '../text/escape.ts';
+import { memoByText } from '../text/memo.ts';
 import { utf8 } from '../text/names.ts';
 import { withConfigured } from './headers.ts';
 import { errorPage } from './pages/error-page.ts';
@@ -20,14 +21,20 @@ export function textReply(
   visit: Visit,
   status: number,
   type: string,
-  text: string,
+  text: string | Uint8Array,
   now: number,
   more: Header[],
 ): Reply {
-  const bytes = utf8(text);
+  const bytes = typeof text === 'string' ? utf8(text) : text;
   const own: Header[] = [['Content-Type', type], ['Content-Length', String(bytes.length)], NO_SNIFFING, ...more];
   return { status, headers: withConfigured(visit, status, own, now), body: { kind: 'bytes', bytes } };
 }
+
+/** By status and contact. Middleware makes a 404 for every request that it passes on, so the usual page is kept. */
+const usualPage = memoByText(64, (key) => {
+  const status = Number(key.slice(0, 3));
+  return utf8(errorPage({ status, phrase: phraseOf(status), admin: key.slice(3) }));
+});
 
 export function errorReply(
   visit: Visit,
@@ -37,6 +44,8 @@ export function errorReply(
   more: Header[] = [],
   hints?: Hints,
 ): Reply {
+  const isUsual = explanation === undefined && !hints && !visit.policy.liveReload;
+  if (isUsual) return textReply(visit, status, HTML, usualPage(status + visit.policy.admin), now, more);
   const page = errorPage({ status, phrase: phraseOf(status), explanation, admin: visit.policy.admin, hints });
   return textReply(visit, status, HTML, wantsLiveScript(visit) ? page + liveScriptTag(visit) : page, now, more);
 }
