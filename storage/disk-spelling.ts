@@ -1,14 +1,17 @@
+import { lstatSync, readdirSync } from 'node:fs';
 import { lstat, opendir } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import { foldCase } from '../core/routing/access/spellings.ts';
 import type { FileInfo } from '../core/routing/questions.ts';
+import { detached } from '../core/text/memo.ts';
 import { nameFromOctets, STRAY_BYTES } from '../core/text/names.ts';
 import { childOf, nameOf, parentOf } from '../core/text/paths.ts';
-import { diskPath, errorCode, isAbsence, MOST_ENTRIES } from './disk-facts.ts';
+import { diskPath, errorCode, isAbsence, MOST_ENTRIES, statOnDisk, statOnThread } from './disk-facts.ts';
 
 // Finds how a disk that ignores case spells a path. No call tells which disks do, and on ext4 it is up to each folder,
 // so another spelling of the name is tried, and the folder is read only if that exists too.
 
+const MOST_REMEMBERED = 8192;
 const LISTING_MILLISECONDS = 5000;
 const LETTER = /[a-z]/i;
 const PLAIN_NAME = /^[\w.,+=@ -]*[\w-]$/;
@@ -17,6 +20,25 @@ const SHORT_NAME = /~\d/;
 
 /** Each name in a folder, by its folded case. */
 type Listing = Map<string, string[]>;
+
+/** The calls that finding a spelling takes. Names have one character a byte. */
+interface DiskCalls {
+  stat(path: string, known?: FileInfo): FileInfo | undefined | Promise<FileInfo | undefined>;
+  lstat(path: string | Buffer): unknown;
+  list(path: string | Buffer): Iterable<{ name: string }> | Promise<AsyncIterable<{ name: string }>>;
+}
+
+export const ON_THREADS: DiskCalls = {
+  stat: statOnThread,
+  lstat: (path) => lstat(path),
+  list: (path) => opendir(path, { encoding: 'latin1', bufferSize: 256 }),
+};
+
+export const ON_THIS_THREAD: DiskCalls = {
+  stat: statOnDisk,
+  lstat: (path) => lstatSync(path),
+  list: (path) => readdirSync(path, 'latin1').map((name) => ({ name })),
+};
 
 function swapCase(name: string): string {
   return name.replace(/[a-z]/gi, (letter) => (letter < 'a' ? letter.toLowerCase() : letter.toUpperCase()));
@@ -34,9 +56,9 @@ function otherFormsOf(name: string): string[] {
   return [name.normalize('NFC'), name.normalize('NFD'), bare].filter((other) => other !== name && other !== '');
 }
 
-async function exists(path: string): Promise<boolean> {
+async function exists(calls: DiskCalls, path: string): Promise<boolean> {
   try {
-    await lstat(diskPath(path));
+    await calls.lstat(diskPath(path));
     return true;
   } catch (error) {
     if (isAbsence(error)) return false;
@@ -44,10 +66,10 @@ async function exists(path: string): Promise<boolean> {
   }
 }
 
-async function readListing(folder: string): Promise<Listing> {
+async function readListing(calls: DiskCalls, folder: string): Promise<Listing> {
   const listing: Listing = new Map();
   try {
-    for await (const entry of await opendir(diskPath(folder), { encoding: 'latin1', bufferSize: 256 })) {
+    for await (const entry of await calls.list(diskPath(folder))) {
       const name = nameFromOctets(entry.name);
       listing.set(foldCase(name), [...(listing.get(foldCase(name)) ?? []), name]);
       if (listing.size >= MOST_ENTRIES) break;
@@ -72,6 +94,7 @@ export interface Folder {
 }
 
 export class Spellings {
+  readonly #calls: DiskCalls;
   readonly #tellsCaseApart = new WeakSet<FileInfo>();
   readonly #listings = new LRUCache<string, Listing>({
     maxSize: MOST_ENTRIES + 1,
@@ -79,6 +102,10 @@ export class Spellings {
     ttl: LISTING_MILLISECONDS,
     ttlAutopurge: true,
   });
+
+  constructor(calls = ON_THREADS) {
+    this.#calls = calls;
+  }
 
   /** True if `path` is known to be spelt as the disk has it, given the facts of its folder. */
   isExact(path: string, folder: FileInfo): boolean {
@@ -112,10 +139,10 @@ export class Spellings {
   async #isInDoubt(parent: string, name: string, folder: FileInfo, isSteady: boolean): Promise<boolean> {
     const variants = this.#variantsToTry(name, folder);
     if (!variants) return true;
-    for (const variant of variants) if (await exists(childOf(parent, variant))) return true;
+    for (const variant of variants) if (await exists(this.#calls, childOf(parent, variant))) return true;
     if (!LETTER.test(name) || this.#tellsCaseApart.has(folder)) return false;
     // Had the file gone meanwhile, the missing variant would prove nothing.
-    if (!(await exists(childOf(parent, name)))) return true;
+    if (!(await exists(this.#calls, childOf(parent, name)))) return true;
     if (isSteady) this.#tellsCaseApart.add(folder);
     return false;
   }
@@ -125,11 +152,26 @@ export class Spellings {
     const key = `${folder.version} ${parent}`;
     let listing = this.#listings.get(key);
     if (!listing?.has(foldCase(name))) {
-      listing = await readListing(parent);
+      listing = await readListing(this.#calls, parent);
       this.#listings.set(key, listing);
     }
     const alike = listing.get(foldCase(name)) ?? [];
     if (!alike.includes(name)) return alike[0] ?? '';
     return alike.includes(swapCase(name)) && swapCase(name) !== name ? undefined : name;
   }
+}
+
+/** A `stat` that looks at the disk each time, and gives spellings. An unchanged file keeps its FileInfo. */
+export function statWithSpelling(calls: DiskCalls): (path: string) => Promise<FileInfo | undefined> {
+  const known = new LRUCache<string, FileInfo>({ max: MOST_REMEMBERED });
+  const spellings = new Spellings(calls);
+  return async function stat(path) {
+    const earlier = known.get(path);
+    let info = await calls.stat(path, earlier);
+    if (info && !keepsSpelling(path, info, earlier)) {
+      info = await spellings.spell(path, info, { info: await stat(parentOf(path)), isSteady: false });
+    }
+    known.set(detached(path), info);
+    return info;
+  };
 }

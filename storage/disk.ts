@@ -1,16 +1,13 @@
 import { constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import { LRUCache } from 'lru-cache';
 import type { Span } from '../core/response/reply.ts';
 import type { FileInfo } from '../core/routing/questions.ts';
-import { parentOf } from '../core/text/paths.ts';
-import { diskPath, errorCode, listOnDisk, resolveOnThread, statOnThread, versionOf } from './disk-facts.ts';
-import { keepsSpelling, Spellings } from './disk-spelling.ts';
+import { diskPath, errorCode, listOnDisk, resolveOnThread, versionOf } from './disk-facts.ts';
+import { ON_THREADS, statWithSpelling } from './disk-spelling.ts';
 import { FileChanged, type Storage } from './storage.ts';
 import { type ByteStream, streamOf } from './streams.ts';
 
 const CHUNK_BYTES = 256 * 1024;
-const MOST_REMEMBERED = 8192;
 
 async function checkUnchanged(handle: FileHandle, path: string, info: FileInfo): Promise<void> {
   if (versionOf(await handle.stat()) !== info.version) throw new FileChanged(path);
@@ -43,17 +40,10 @@ export async function readOnDisk(path: string, info: FileInfo, { start, length }
 
 /** The machine's own files, looked at afresh for each question. */
 export function diskStorage(): Storage {
-  const known = new LRUCache<string, FileInfo>({ max: MOST_REMEMBERED });
-  const spellings = new Spellings();
-  async function stat(path: string): Promise<FileInfo | undefined> {
-    const earlier = known.get(path);
-    const found = await statOnThread(path, earlier);
-    const info =
-      found && !keepsSpelling(path, found, earlier)
-        ? await spellings.spell(path, found, { info: await stat(parentOf(path)), isSteady: false })
-        : found;
-    known.set(path, info);
-    return info;
-  }
-  return { stat, list: (path) => listOnDisk(path), read: readOnDisk, resolve: resolveOnThread };
+  return {
+    stat: statWithSpelling(ON_THREADS),
+    list: (path) => listOnDisk(path),
+    read: readOnDisk,
+    resolve: resolveOnThread,
+  };
 }

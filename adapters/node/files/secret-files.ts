@@ -41,8 +41,8 @@ export class SecretFiles {
   readonly #current = new Map<string, number>();
   readonly #replaced = new LRUCache<string, true>({ max: MOST_REPLACED });
   readonly #byName = new Map<string, Set<Secret>>();
-  /** The files that were found before the secrets were last looked at. */
-  readonly #compared = new WeakSet<FileInfo>();
+  /** The files that were found before the secrets were last looked at, with the paths that they go by. */
+  readonly #compared = new WeakMap<FileInfo, string[]>();
   #roundBegan = NEVER;
   #round: Promise<void> | undefined = undefined;
 
@@ -69,7 +69,8 @@ export class SecretFiles {
   includes(info: FileInfo): boolean {
     const { identity = '', spelling } = info;
     if (this.#current.has(identity) || this.#replaced.has(identity)) return true;
-    return spelling !== undefined && this.#current.has(likenessOf(spelling, info));
+    if (spelling === undefined) return false;
+    return [spelling, ...(this.#compared.get(info) ?? [])].some((path) => this.#current.has(likenessOf(path, info)));
   }
 
   /** Looks at all the secrets again if that is due. It does not wait for a slow disk. */
@@ -87,9 +88,9 @@ export class SecretFiles {
 
   /**
    * For files that have just been found: a secret may have been replaced by one of them since it was last looked at.
-   * `names` are those that the files go by, which matter only where secrets are many.
+   * `paths` has each file's path with and without its links, where secrets are many or its disk ignores case.
    */
-  compare(infos: FileInfo[], names: string[]): Promise<void> | undefined {
+  compare(infos: FileInfo[], paths: Map<FileInfo, string[]>): Promise<void> | undefined {
     const disks = new Set(infos.map(diskOf));
     const lookAt = (secrets: Secret[]): Promise<void> | undefined =>
       // One that lies on another disk, which may be slow, is left to the rounds.
@@ -97,9 +98,11 @@ export class SecretFiles {
         secrets.filter(({ info, disk }) => !info || disk.isLocal || disks.has(disk)).map((each) => this.#look(each)),
       );
     const namesakes = (): Secret[] =>
-      [...new Set(names)].flatMap((name) => [...(this.#byName.get(foldCase(name)) ?? [])]);
+      [...new Set([...paths.values()].flat().map(nameOf))].flatMap((name) => [
+        ...(this.#byName.get(foldCase(name)) ?? []),
+      ]);
     const note = (): void => {
-      for (const info of infos) this.#compared.add(info);
+      for (const info of infos) this.#compared.set(info, paths.get(info) ?? []);
     };
     if (this.areMany) this.refresh();
     const waiting = this.#round
@@ -124,7 +127,7 @@ export class SecretFiles {
     try {
       const info = statOnDisk(path, earlier);
       if (info?.identity) secret.disk = diskOf(info);
-      this.#record(secret, info, info !== earlier && this.areMany ? resolveOnDisk(path) : undefined);
+      this.#record(secret, info, info !== earlier ? resolveOnDisk(path) : undefined);
     } catch {
       secret.looked = NEVER;
     }
@@ -137,7 +140,7 @@ export class SecretFiles {
     try {
       const info = await secret.disk.call(() => statOnThread(path, earlier));
       if (info?.identity) secret.disk = await learnDisk(path, info);
-      const real = info !== earlier && this.areMany ? await secret.disk.call(() => resolveOnThread(path)) : undefined;
+      const real = info !== earlier ? await secret.disk.call(() => resolveOnThread(path)) : undefined;
       this.#record(secret, info, real);
     } catch {
       secret.looked = NEVER;
@@ -153,7 +156,7 @@ export class SecretFiles {
     // Without a time of birth, an old identity could pass to an innocent file.
     const [identity] = secret.keys;
     if (identity && !identity.endsWith(':0') && identity !== info?.identity) this.#replaced.set(identity, true);
-    const keys = info?.identity ? [info.identity, likenessOf(secret.path, info)] : [];
+    const keys = info?.identity ? [info.identity, likenessOf(real ?? secret.path, info)] : [];
     for (const key of keys) this.#count(key, 1);
     for (const key of secret.keys) this.#count(key, -1);
     secret.info = info;

@@ -1,5 +1,5 @@
 import type { FileInfo, Question } from '../../../core/routing/questions.ts';
-import { childOf, nameOf, relativeTo } from '../../../core/text/paths.ts';
+import { childOf, relativeTo } from '../../../core/text/paths.ts';
 import { FileChanged } from '../../../storage/storage.ts';
 import type { FileCache } from '../files/cache.ts';
 import { type Entry, NEVER } from '../files/entry.ts';
@@ -80,17 +80,16 @@ export class Inquiry {
       secrets.refresh();
       return pick();
     }
-    const names = secrets.areMany ? this.#namesOf(fresh) : [];
-    const waiting =
-      names instanceof Promise ? names.then((late) => secrets.compare(fresh, late)) : secrets.compare(fresh, names);
+    const paths = new Map<FileInfo, string[]>();
+    const resolving = all(this.entries, (entry) => {
+      const { info, path } = entry;
+      if (!info || !(secrets.areMany || info.spelling) || !fresh.includes(info)) return undefined;
+      const note = (): unknown => paths.set(info, [path, entry.real ?? path]);
+      return this.#cache.facts.resolve(entry)?.then(note) ?? note();
+    });
+    const compare = (): Promise<void> | undefined => secrets.compare(fresh, paths);
+    const waiting = resolving instanceof Promise ? resolving.then(compare) : compare();
     return waiting ? waiting.then(pick) : pick();
-  }
-
-  #namesOf(infos: FileInfo[]): Soon<string[]> {
-    const entries = this.entries.filter((entry) => entry.info && infos.includes(entry.info));
-    const names = (): string[] => entries.flatMap(({ path, real }) => [nameOf(path), nameOf(real ?? path)]);
-    const waiting = all(entries, (entry) => this.#cache.facts.resolve(entry));
-    return waiting instanceof Promise ? waiting.then(names) : names();
   }
 
   #follow(entry: Entry, earlier: string | undefined): Soon<string | undefined> {

@@ -6,6 +6,7 @@ import { detached, memoByIdentity } from '../../../core/text/memo.ts';
 import { isBucketPath } from '../../../core/text/paths.ts';
 import { answerFrom, readStart as readStartInBucket } from '../../../storage/answer.ts';
 import type { Storage } from '../../../storage/storage.ts';
+import type { BlockingDisk } from '../files/blocking-disk.ts';
 import { FileCache } from '../files/cache.ts';
 import { Compressor } from '../files/compressor.ts';
 import { listFolder } from '../files/listing.ts';
@@ -31,6 +32,8 @@ export interface Surroundings {
   buckets: Storage | undefined;
   /** Stands in for the system's list of users. */
   findAccount?: typeof findAccount;
+  /** Stands in for the cache and the threads. */
+  disk?: BlockingDisk;
 }
 
 /** Answers the router's questions: at once where the cache or the disk can, and else with a promise. */
@@ -68,7 +71,8 @@ export class Resolver {
     this.cache.facts.now = time;
     for (let step = asking.next(answer); ; ) {
       if (step.done) return step.value;
-      const next = this.#answer(step.value, inquiry);
+      const { disk } = this.#surroundings;
+      const next = disk?.takes(step.value) ? disk.answer(step.value) : this.#answer(step.value, inquiry);
       if (next instanceof Promise) return next.then((late) => this.run(asking, now(), inquiry, late));
       step = asking.next(next);
     }
