@@ -1,23 +1,7 @@
 import { Writable } from 'node:stream';
-import type { MessagePort } from 'node:worker_threads';
+import { freeBuffer } from '../support/free-buffer.ts';
 
 const PROGRESS_BYTES = 8 * 1024;
-
-let closedPort: MessagePort | undefined;
-
-/** Frees a piece at once, by giving it to a closed port. The collector would let tens of megabytes of them pile up. */
-function release({ buffer, byteLength }: Buffer): void {
-  if (byteLength < PROGRESS_BYTES || byteLength !== buffer.byteLength || !(buffer instanceof ArrayBuffer)) return;
-  if (!closedPort) {
-    closedPort = new (process.getBuiltinModule('node:worker_threads').MessageChannel)().port1;
-    closedPort.close();
-  }
-  try {
-    closedPort.postMessage(undefined, [buffer]);
-  } catch {
-    // Some buffers may not be detached.
-  }
-}
 
 /**
  * Hands a request's body to `take`, a piece at a time. A trickle does not count as progress,
@@ -31,7 +15,7 @@ export function bodySink(take: (piece: Buffer) => Promise<void>, progress: () =>
       if (bytes >= PROGRESS_BYTES) progress();
       bytes %= PROGRESS_BYTES;
       take(piece).then(() => {
-        release(piece);
+        freeBuffer(piece);
         done();
       }, done);
     },

@@ -15,6 +15,7 @@ import { diskPath, resolveOnDisk } from '../../../storage/disk-facts.ts';
 import { launchOf, type ScriptProcess } from '../cgi/launch.ts';
 import { spawnThroughNode } from '../cgi/spawn-portable.ts';
 import { startFailure } from '../cgi/start-failure.ts';
+import { BlockingDisk } from '../files/blocking-disk.ts';
 import { Resolver } from '../handler/resolver.ts';
 import { now } from '../support/clock.ts';
 import { ignore, Refusal } from '../support/errors.ts';
@@ -101,8 +102,10 @@ export class PrivilegedScripts {
   };
 
   readonly #resolverOf = memoByIdentity(({ settings }: Plan) => {
+    // A call on a thread could fall into a moment when this process is outside its jail, or another user.
+    const disk = new BlockingDisk();
     const uncached = { ...settings, cacheFiles: 1, cacheMilliseconds: 0 };
-    return new Resolver(uncached, { buckets: undefined, report: ignore, findAccount: this.#findAccount });
+    return new Resolver(uncached, { buckets: undefined, report: ignore, findAccount: this.#findAccount, disk });
   });
 
   async #identityFor({ scriptUser, runScriptsAsOwner }: Policy, script: ScriptAction): Promise<Owner> {
