@@ -36,7 +36,9 @@ export class Entries {
   touch(entry: Entry, now: number): void {
     if (Math.abs(now - entry.touched) < TOUCH_MILLISECONDS) return;
     entry.touched = now;
-    this.#byPath.get(entry.path);
+    const byPath = this.#byPath;
+    // The order matters only once the cache is filling up.
+    if (byPath.size * 2 > byPath.max || byPath.calculatedSize * 2 > byPath.maxSize) byPath.get(entry.path);
   }
 
   findOrAdd(path: string): Entry {
