@@ -82,15 +82,16 @@ export async function follow(page, root, { swaps = {}, env = process.env, stays,
     const isServer = stays.test(command);
     const begin = () => startCommand(here(command), root, { ...env, NO_COLOR: '1', PATH });
     let running = begin();
-    const isDone = () => {
+    const isDone = async () => {
       const hasPrinted = !missingLine(running.output, wanted);
       if (running.code === undefined) return isServer && hasPrinted;
       if (hasPrinted || !settles?.test(command)) return true;
+      await sleep(250);
       running = begin();
       return false;
     };
     // The expectations below say more than a timeout would.
-    await until(async () => isDone() || sleep(100), 60_000).catch(() => {});
+    await until(isDone, 60_000).catch(() => {});
     const transcript = `$ ${command}\n${running.output}`;
     expect(missingLine(running.output, wanted), transcript).toBeUndefined();
     if (!isServer) expect(running.code, transcript).toBe(wanted.some((line) => line.startsWith('anyhttpd: ')) ? 1 : 0);
