@@ -111,7 +111,7 @@ const proxied = { tuning: '} TrustedProxies { 127.0.0.1/32', control: 'RequestRa
 const ipv4 = (count) => `10.${count >> 16}.${(count >> 8) & 255}.${count & 255}`;
 const ipv6 = (count) => `2001:db8:${(count >> 16).toString(16)}:${(count & 65_535).toString(16)}::1`;
 const ROWS = {
-  'A rate that is never reached, 1 KB file': () => withServers([{}, { control: 'RequestRate 10000000' }], costOfRate),
+  'A rate that is never reached, 1 KB file': () => withServers([{}, { control: 'RequestRate 1000000' }], costOfRate),
   'A million IPv4 addresses': () => withServers([proxied], (server) => growthOf(server, ipv4)),
   'A million IPv6 networks': () => withServers([proxied], (server) => growthOf(server, ipv6)),
   'Beside a flood, no limits': () => withServers([open], duringFlood),

@@ -25,7 +25,9 @@ describe.each(PATHS)('%s', (_, env) => {
     expect(statusesIn(text)).toEqual([200, 200, 200, 429, 429, 429]);
     expect(text).toMatch(/\r\nRetry-After: (100|9\d)\r\n/);
     expect(await statusesOf(server, ['/free/a.txt', '/missing'])).toEqual([200, 429]);
-    expect(await statusesOf(server, ['/a.txt'], OTHER)).toEqual([200]);
+    const other = await open(server.port, OTHER);
+    other.write(head('GET /a.txt').repeat(3) + head('GET /a.txt', 'Connection: close'));
+    expect(statusesIn(await readAll(other))).toEqual([200, 200, 200, 429]);
   });
 
   it('counts each HTTP/2 stream', async () => {
