@@ -52,7 +52,12 @@ export class HeadScanner {
   }
 
   /** The head that begins at `start`, or undefined if it is not all there yet. */
-  scan(bytes: Uint8Array, start: number, available: number, limits: ParserLimits): RequestHead | Fault | undefined {
+  scan(
+    bytes: Uint8Array,
+    start: number,
+    available: number,
+    limits: ParserLimits,
+  ): RequestHead | Fault<RequestHead> | undefined {
     if (TOKEN[bytes[start] as number] !== 1) return new Fault(400, 'not an HTTP request');
     const end = Math.min(available, start + limits.headBytes);
     const hasNewLine = this.#seen === 0 || findLineFeed(bytes, start + this.#seen, end) >= 0;
@@ -63,7 +68,12 @@ export class HeadScanner {
     return new Fault(this.#lineStart === 0 ? 414 : 431, 'the head is larger than InputBufSize');
   }
 
-  #scanLines(bytes: Uint8Array, start: number, end: number, limits: ParserLimits): RequestHead | Fault | undefined {
+  #scanLines(
+    bytes: Uint8Array,
+    start: number,
+    end: number,
+    limits: ParserLimits,
+  ): RequestHead | Fault<RequestHead> | undefined {
     const view = viewOf(bytes);
     if (this.#lineStart === 0) this.#takeUsualRequestLine(bytes, view, start, end);
     for (;;) {
@@ -154,12 +164,14 @@ export class HeadScanner {
     return undefined;
   }
 
-  #finish(text: string, { lenient }: ParserLimits): RequestHead | Fault {
+  #finish(text: string, { lenient }: ParserLimits): RequestHead | Fault<RequestHead> {
     const target = text.slice(this.#targetStart, this.#targetEnd);
     const head = new RequestHead(this.#method, target, this.#version, text, this.#marks, this.#markCount, this.#bits);
     this.#marks = NO_MARKS;
     this.#method = '';
     this.#lineStart = this.#seen = this.#markCount = this.#bits = 0;
-    return readFraming(head, lenient) ?? head;
+    const fault: Fault<RequestHead> | undefined = readFraming(head, lenient);
+    if (fault) fault.head = head;
+    return fault ?? head;
   }
 }

@@ -66,7 +66,7 @@ export class RequestParser {
     return this.#take(this.unreadBytes);
   }
 
-  readHead(limits: ParserLimits): RequestHead | Fault | undefined {
+  readHead(limits: ParserLimits): RequestHead | Fault<RequestHead> | undefined {
     const bytes = this.#bytes;
     // Old clients end a body with a line end that its length does not count.
     while (this.#at < this.#end && (bytes[this.#at] === CR || bytes[this.#at] === LF)) this.#at += 1;

@@ -20,9 +20,11 @@ export interface ParserLimits {
 }
 
 /** A request that cannot be read. Nothing after it on the connection can be trusted. */
-export class Fault {
+export class Fault<Head = never> {
   readonly status: number;
   readonly reason: string;
+  /** Set where the head itself could be read. */
+  head: Head | undefined = undefined;
 
   constructor(status: number, reason: string) {
     this.status = status;

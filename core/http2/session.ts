@@ -23,6 +23,8 @@ export const MOST_STREAMS = 100;
 const SESSION_WINDOW = 16 * 1024 * 1024;
 /** Frames may still be on their way for a stream that the server has reset. */
 const RESETS_REMEMBERED = 256;
+/** How much more of a request's body is taken once its reply is whole. */
+const DISCARDED_BYTES = 1024 * 1024;
 /** Browsers ping and reorder their streams as replies come, so each reply and DATA frame pays for this many. */
 const IDLE_FRAMES_EARNED = 4;
 
@@ -119,6 +121,7 @@ export class Session {
   reset(stream: Stream, code: number): void {
     if (stream.isClosed) return;
     this.#sendReset(stream.id, code);
+    stream.isReceiving = false;
     this.#cancel(stream);
   }
 
@@ -144,9 +147,18 @@ export class Session {
   }
 
   #finish(stream: Stream): void {
-    // The rest of the request's body is of no use once the reply is whole.
-    if (stream.isReceiving) this.#sendReset(stream.id, NO_ERROR);
     this.#idleFrames.earn(IDLE_FRAMES_EARNED);
+    // A reset that comes with the reply makes curl drop the reply, so the rest of a body is first read and dropped.
+    this.widen(stream, DISCARDED_BYTES);
+    stream.isClosed = true;
+    stream.listener = undefined;
+    if (!stream.isReceiving) this.#forget(stream);
+  }
+
+  #discard(stream: Stream, bytes: number): void {
+    stream.discardedBytes += bytes;
+    if (stream.discardedBytes < DISCARDED_BYTES) return;
+    this.#sendReset(stream.id, NO_ERROR);
     this.#forget(stream);
   }
 
@@ -156,9 +168,10 @@ export class Session {
   }
 
   #cancel(stream: Stream): void {
-    if (stream.isClosed) return;
+    const { listener } = stream;
+    stream.listener = undefined;
     this.#forget(stream);
-    stream.listener?.cancelled();
+    listener?.cancelled();
   }
 
   #sendReset(id: number, code: number): void {
@@ -223,7 +236,7 @@ export class Session {
     const isTaken = this.#listener.request(stream, head);
     this.#newest = undefined;
     if (!isTaken) this.#refuse(stream.id, REFUSED_STREAM);
-    else if (!stream.isClosed) this.#streams.set(stream.id, stream);
+    else if (!this.#isClosed && (!stream.isClosed || stream.isReceiving)) this.#streams.set(stream.id, stream);
   }
 
   /** They are checked and dropped. */
@@ -237,12 +250,10 @@ export class Session {
   }
 
   #endRequest(stream: Stream): void {
-    if ((stream.expectedBytes ?? 0) > 0) {
-      this.#refuse(stream.id, PROTOCOL_ERROR);
-      return;
-    }
     stream.isReceiving = false;
-    stream.listener?.ended();
+    if (stream.isClosed) this.#forget(stream);
+    else if ((stream.expectedBytes ?? 0) > 0) this.#refuse(stream.id, PROTOCOL_ERROR);
+    else stream.listener?.ended();
   }
 
   #takeData(frame: Frame): void {
@@ -267,7 +278,8 @@ export class Session {
       if (stream.expectedBytes !== undefined) stream.expectedBytes -= length;
       if (!isLast) this.widen(stream, size - length);
       if (length > 0) stream.listener?.received(frame.bytes.subarray(frame.start, frame.end));
-      if (isLast && !stream.isClosed) this.#endRequest(stream);
+      if (isLast) this.#endRequest(stream);
+      else if (stream.isClosed && stream.isReceiving) this.#discard(stream, size);
     }
   }
 

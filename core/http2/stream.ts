@@ -13,7 +13,9 @@ export interface StreamListener {
 export class Stream {
   readonly id: number;
   listener: StreamListener | undefined = undefined;
+  /** Nothing more can be sent on it. */
   isClosed = false;
+  discardedBytes = 0;
   isReceiving: boolean;
   sendWindow: number;
   receiveWindow = DEFAULT_WINDOW;

@@ -8,12 +8,19 @@ import { type Prepared, refuse } from './prepare.ts';
 import { type Remembered, recall, remember } from './remembered.ts';
 import { WatchedRequest } from './watched-request.ts';
 
-/** When it is full it starts afresh, and what is in use comes back at its next request. */
+/** When it is full it takes no more until the next review, and then starts afresh. */
 const MOST_REPLIES = 8192;
 const SLOTS = 16_384;
 /** One URL has a reply for each protocol, coding and condition that clients ask with. */
 const MOST_IN_A_SLOT = 8;
 const LONGEST_KEY = 1024;
+const REVIEW_MILLISECONDS = 10_000;
+
+// What is known of a slot's URLs. Keeping a reply costs more than routing it, so it must be likely to be used.
+const UNSEEN = 0;
+const SEEN = 1;
+/** Its replies differ from client to client. */
+const CROWDED = 2;
 
 export interface CachedReply {
   readonly request: WatchedRequest;
@@ -41,6 +48,7 @@ export class ReplyCache {
   /** A reply is kept from its URL's second request on, so that URLs that come once cost nothing. */
   readonly #seen = new Uint8Array(SLOTS);
   #count = 0;
+  #reviewed = 0;
   /** The request being answered, which cached visits read the rest from, for the log. */
   #current: { request: Request } | undefined = undefined;
   #latest: CachedReply | undefined = undefined;
@@ -63,17 +71,18 @@ export class ReplyCache {
     if (plan !== this.#plan || handler.isTracing) return handler.prepare(handler.visit(request, plan), time);
     const hash = hashOf(request.target, hashOf(request.headers.get('host') ?? '', 0x011c9dc5));
     const slot = (hash ^ (hash >>> 15)) & (SLOTS - 1);
-    const first = this.#slots[slot];
-    for (let cached = first; cached; cached = cached.next) {
+    for (let cached = this.#slots[slot]; cached; cached = cached.next) {
       if (!cached.request.agreesWith(request)) continue;
       const prepared = recall(handler.resolver, cached.remembered, time);
       if (prepared) return this.#use(cached, request, prepared);
       this.#remove(slot, cached);
       break;
     }
-    if (first || this.#seen[slot] !== 0) return this.#prepareAndKeep(request, plan, time, slot);
+    if (Math.abs(time - this.#reviewed) > REVIEW_MILLISECONDS) this.#review(plan, time);
+    const seen = this.#seen[slot];
+    if (seen === SEEN && this.#count < MOST_REPLIES) return this.#prepareAndKeep(request, plan, time, slot);
     const prepared = handler.prepare(handler.visit(request, plan), time);
-    if (!(prepared instanceof Promise) && prepared.decision.kind === 'file') this.#seen[slot] = 1;
+    if (seen === UNSEEN && !(prepared instanceof Promise) && prepared.decision.kind === 'file') this.#seen[slot] = SEEN;
     return prepared;
   }
 
@@ -98,6 +107,12 @@ export class ReplyCache {
     });
   }
 
+  #review(plan: Plan, time: number): void {
+    this.#reviewed = time;
+    this.#seen.fill(UNSEEN);
+    if (this.#count >= MOST_REPLIES) this.reset(plan);
+  }
+
   #use(cached: CachedReply, request: Request, prepared: Prepared): Prepared {
     this.#current ??= { request };
     this.#current.request = request;
@@ -111,11 +126,12 @@ export class ReplyCache {
     const watched = new WatchedRequest(request);
     const prepared = handler.prepare(handler.visit(watched, plan), time);
     watched.isWatching = false;
-    this.#seen[slot] = 0;
-    if (prepared instanceof Promise || watched.size > LONGEST_KEY) return prepared;
-    const remembered = remember(handler.resolver, prepared, time);
-    if (!remembered) return prepared;
-    if (this.#count >= MOST_REPLIES) this.reset(plan);
+    const canKeep = !(prepared instanceof Promise) && watched.size <= LONGEST_KEY;
+    const remembered = canKeep ? remember(handler.resolver, prepared, time) : undefined;
+    if (!canKeep || !remembered) {
+      this.#seen[slot] = UNSEEN;
+      return prepared;
+    }
     if (this.#slots.length === 0) this.#slots = new Array(SLOTS).fill(undefined);
     const cached = {
       request: watched,
@@ -128,7 +144,10 @@ export class ReplyCache {
     this.#count += 1;
     let last: CachedReply | undefined = cached;
     for (let place = 0; place < MOST_IN_A_SLOT; place += 1) last = last?.next;
-    if (last) this.#remove(slot, last);
+    if (last) {
+      this.#remove(slot, last);
+      this.#seen[slot] = CROWDED;
+    }
     return this.#use(cached, request, prepared);
   }
 

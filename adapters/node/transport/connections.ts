@@ -6,6 +6,8 @@ import type { Peer } from './transport.ts';
 export const SWEEP_MILLISECONDS = 250;
 /** How long the rest of a request is read and thrown away before a close. */
 export const LINGER_SECONDS = 2;
+/** How much longer a client that goes on sending can make that. */
+const MORE_LINGER_SWEEPS = 30_000 / SWEEP_MILLISECONDS;
 const NEVER = -1;
 
 /** A listening socket's place in the config. A reload changes it under the open connections. */
@@ -40,6 +42,7 @@ export class Connection {
   next: Connection | undefined = undefined;
   readonly #owner: Connections;
   #isCounted = false;
+  #lingered = 0;
 
   constructor(owner: Connections, peer: Peer, binding: Binding, secure: boolean) {
     this.#owner = owner;
@@ -92,6 +95,14 @@ export class Connection {
     if (this.state === 'closed') return;
     this.state = 'closing';
     this.allow(seconds);
+  }
+
+  /** For input that comes while closing. Some clients send a whole body before they look for a reply. */
+  lingerOn(): void {
+    const more = (LINGER_SECONDS * 1000) / SWEEP_MILLISECONDS - this.sweepsLeft;
+    if (more <= 0 || this.#lingered >= MORE_LINGER_SWEEPS) return;
+    this.#lingered += more;
+    this.sweepsLeft += more;
   }
 
   closed(): void {

@@ -43,6 +43,7 @@ export class Http1Protocol implements Protocol, Driver, Http1Link {
   #isPipelined = false;
   #isAdvancing = false;
   #isPaused = false;
+  #sentThisTurn = 0;
 
   constructor(transport: Transport, connection: Connection, replies: ReplyCache) {
     this.transport = transport;
@@ -56,8 +57,10 @@ export class Http1Protocol implements Protocol, Driver, Http1Link {
 
   received(buffer: Buffer, length: number): void {
     const { state } = this.connection;
+    if (state === 'closing') this.connection.lingerOn();
     if (state !== 'waiting' && state !== 'busy') return;
     if (state === 'waiting') this.#isPipelined = false;
+    this.#sentThisTurn = 0;
     this.parser.feed(buffer, length);
     this.advance();
   }
@@ -82,7 +85,7 @@ export class Http1Protocol implements Protocol, Driver, Http1Link {
   timedOut(): void {
     const hasBegun = this.parser.unreadBytes > 0 && !this.parser.isInBody;
     if (hasBegun) this.refuse(deny(408, 'the head did not come within Wait'));
-    else this.destroy();
+    else this.#close();
   }
 
   destroy(): void {
@@ -91,22 +94,34 @@ export class Http1Protocol implements Protocol, Driver, Http1Link {
   }
 
   /** Answers what cannot be read as a request, and closes. */
-  refuse(refusal: DenyAction): void {
+  refuse(refusal: DenyAction, head: RequestHead = NO_HEAD): void {
     this.connection.beginRequest();
     this.#keepAlive = this.#isLast = false;
-    const request = new ClientRequest(NO_HEAD, this.connection);
-    this.#serve(this.#exchangeFor(request, NO_HEAD, now()), this.#replies.refuse(request, this.#plan, refusal));
+    const request = new ClientRequest(head, this.connection);
+    this.#serve(this.#exchangeFor(request, head, now()), this.#replies.refuse(request, this.#plan, refusal));
   }
 
   advance(): void {
     if (this.#isAdvancing) return;
     this.#isAdvancing = true;
     const { connection, parser } = this;
-    while (connection.state === 'waiting' && this.#takeNext());
-    const wantsMore = connection.state !== 'busy' || this.#exchange?.takeInput();
+    while (connection.state === 'waiting' && !this.#hasHadItsTurn() && this.#takeNext());
+    const isResting = connection.state === 'waiting' && this.#hasHadItsTurn();
+    if (isResting) setImmediate(() => this.#beginTurn());
+    const wantsMore = connection.state === 'busy' ? this.#exchange?.takeInput() : !isResting;
     parser.keep();
     this.#isAdvancing = false;
     this.#setPaused(!wantsMore && parser.unreadBytes > 0);
+  }
+
+  /** A pipeline of large files must not keep the other clients waiting. */
+  #hasHadItsTurn(): boolean {
+    return this.#sentThisTurn > BURST_BYTES && this.parser.unreadBytes > 0;
+  }
+
+  #beginTurn(): void {
+    this.#sentThisTurn = 0;
+    this.advance();
   }
 
   #setPaused(isPaused: boolean): void {
@@ -126,7 +141,7 @@ export class Http1Protocol implements Protocol, Driver, Http1Link {
     // What is left of a body that nobody wanted is read and dropped.
     const next = parser.isInBody ? parser.readBody(this.limits) : parser.readHead(this.limits);
     if (next instanceof RequestHead) this.#answer(next);
-    else if (next instanceof Fault) this.refuse(deny(next.status, next.reason));
+    else if (next instanceof Fault) this.refuse(deny(next.status, next.reason), next.head);
     else if (next === undefined && this.hasEnded) this.#close();
     return next !== undefined;
   }
@@ -164,6 +179,7 @@ export class Http1Protocol implements Protocol, Driver, Http1Link {
     OUTPUT.buffer.set(content, headBytes);
     const isOut = this.transport.send(OUTPUT, headBytes + content.length, !this.#keepAlive);
     this.#replies.handler.sentAtOnce(prepared, reply, started, head.size, headBytes, content.length);
+    this.#sentThisTurn += content.length;
     if (isOut) this.#finishReply();
     else this.connection.allow(this.connection.settings.timeout);
     return true;
@@ -189,6 +205,7 @@ export class Http1Protocol implements Protocol, Driver, Http1Link {
     const sent = isHeadOut ? Math.max(0, transport.sendFile?.(file.descriptor, span.start, span.length) ?? 0) : 0;
     if (sent === span.length) {
       file.release();
+      this.#sentThisTurn += sent;
       this.#replies.handler.sentAtOnce(prepared, reply, started, head.size, headBytes, sent);
       this.#finishReply();
       return true;
@@ -210,6 +227,7 @@ export class Http1Protocol implements Protocol, Driver, Http1Link {
     if (this.connection.state === 'closed') exchange.clientLeft();
     void this.#replies.serve(exchange, prepared).then(() => {
       exchange.finish();
+      this.#sentThisTurn += exchange.writer.bytesWritten;
       this.#exchange = undefined;
       this.#keepAlive = exchange.keepAlive;
       this.#finishReply();

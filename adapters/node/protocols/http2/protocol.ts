@@ -6,6 +6,7 @@ import type { Reply } from '../../../../core/response/reply.ts';
 import { type DenyAction, deny } from '../../../../core/routing/action.ts';
 import type { Prepared } from '../../handler/prepare.ts';
 import type { ReplyCache } from '../../handler/reply-cache.ts';
+import { BURST_BYTES } from '../../handler/send-body.ts';
 import { now } from '../../support/clock.ts';
 import { fixedBuffer } from '../../system/linux.ts';
 import { type Connection, type Driver, LINGER_SECONDS } from '../../transport/connections.ts';
@@ -22,6 +23,7 @@ const SMALL_BACKLOG_BYTES = 64 * 1024;
 /** Past this, the client is not read until it has read, so it cannot make the server hold more. */
 const LARGEST_BACKLOG_BYTES = 256 * 1024;
 const LARGEST_REPLY_AT_ONCE = 64 * 1024;
+const SLOW_BYTES_A_MILLISECOND = 32;
 
 const OUTPUT = fixedBuffer(128 * 1024);
 const FRAMES = new FrameBuffer(OUTPUT.buffer);
@@ -42,6 +44,9 @@ export class Http2Protocol implements Protocol, Driver, SessionListener, UploadL
   /** When the input that is being read came. */
   #time = 0;
   #isPaused = false;
+  #sentSinceInput = 0;
+  /** When a slow client will have read all that has been sent. */
+  #readBy = 0;
 
   constructor(transport: Transport, connection: Connection, replies: ReplyCache) {
     this.connection = connection;
@@ -59,8 +64,12 @@ export class Http2Protocol implements Protocol, Driver, SessionListener, UploadL
   }
 
   received(buffer: Buffer, length: number): void {
-    if (this.connection.state === 'closing') return;
+    if (this.connection.state === 'closing') {
+      this.connection.lingerOn();
+      return;
+    }
     this.#time = now();
+    this.#sentSinceInput = 0;
     const isSound = this.session.receive(buffer, length, this.#time);
     this.#queue?.run();
     FRAMES.flush();
@@ -101,6 +110,8 @@ export class Http2Protocol implements Protocol, Driver, SessionListener, UploadL
 
   sendFrames(length: number): void {
     const { connection } = this;
+    this.#sentSinceInput += length;
+    this.#readBy = Math.max(this.#readBy, now()) + length / SLOW_BYTES_A_MILLISECOND;
     const wasBlocked = this.#transport.isBlocked;
     if (connection.state === 'closed' || this.#transport.send(OUTPUT, length, false)) return;
     if (!wasBlocked && connection.state === 'busy') connection.allow(connection.settings.timeout);
@@ -133,6 +144,7 @@ export class Http2Protocol implements Protocol, Driver, SessionListener, UploadL
     const { settings } = this.connection;
     if (head.size <= settings.inputBufSize && head.count <= mostHeaders(settings)) return checkExpectation(head);
     head.dropFields();
+    if (head.target.length > settings.inputBufSize) return deny(414, 'the head is larger than InputBufSize');
     return deny(431, head.size > settings.inputBufSize ? 'the head is larger than InputBufSize' : 'too many headers');
   }
 
@@ -141,7 +153,7 @@ export class Http2Protocol implements Protocol, Driver, SessionListener, UploadL
     const { content, visit } = prepared;
     if (!content || visit.throttles || reply.status === 205) return false;
     if (content.length > Math.min(session.room(stream), LARGEST_REPLY_AT_ONCE)) return false;
-    if (this.#transport.unsentBytes > SMALL_BACKLOG_BYTES) return false;
+    if (this.#transport.unsentBytes > SMALL_BACKLOG_BYTES || this.#sentSinceInput > BURST_BYTES) return false;
     const block = replyBlock(reply, this.#replies.cachedFor(reply));
     const date = dateBlock(this.#time);
     session.sendHead(stream, block, date, content.length === 0);
@@ -175,9 +187,11 @@ export class Http2Protocol implements Protocol, Driver, SessionListener, UploadL
     else if (connection.state === 'busy') connection.awaitRequest();
   }
 
+  /** A client that is still reading sends window updates. At a closed socket they would cost it the rest of its reply. */
   #linger(): void {
+    const reading = Math.min(this.connection.settings.timeout, Math.max(0, this.#readBy - now()) / 1000);
     this.session.close();
-    this.connection.beginClosing(LINGER_SECONDS);
+    this.connection.beginClosing(LINGER_SECONDS + reading);
     this.#transport.shutDown();
   }
 }

@@ -52,6 +52,8 @@ export class SendQueue {
   /** In the order of their turns. */
   readonly #queue = new Map<Sending, Waiting | undefined>();
   #total = 0;
+  /** At this total, the other connections get a turn. */
+  #restAt = BURST_BYTES;
   #isResting = false;
 
   constructor(session: Session, transport: Transport, frames: FrameBuffer, timeoutSeconds: number) {
@@ -75,11 +77,10 @@ export class SendQueue {
   }
 
   run(): void {
-    const limit = this.#total + BURST_BYTES;
     while (this.#queue.size > 0 && !this.#transport.isBlocked && !this.#isResting) {
       const next = this.#choose();
       if (!next) break;
-      if (this.#total < limit) this.#sendSlice(next);
+      if (this.#total < this.#restAt) this.#sendSlice(next);
       else this.#rest();
     }
   }
@@ -88,6 +89,7 @@ export class SendQueue {
     this.#isResting = true;
     setImmediate(() => {
       this.#isResting = false;
+      this.#restAt = this.#total + BURST_BYTES;
       this.run();
     });
   }

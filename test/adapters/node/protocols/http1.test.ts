@@ -185,6 +185,20 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     expect(reply).toMatchObject({ status: 405, headers: { connection: 'close' } });
   });
 
+  it('gets its refusal to a client that reads only after a slow upload', async () => {
+    const socket = await open(server.port, { allowHalfOpen: true });
+    socket.write(head('POST /a.txt', 'Content-Length: 100000'));
+    for (let count = 0; count < 10; count += 1) await sleep(350, socket.write('x'.repeat(10_000)));
+    expect([socket.errored, statusesIn(await readAll(socket.end()))]).toEqual([null, [405]]);
+  });
+
+  it('sends no body when it refuses the framing of a HEAD, and logs the request', async () => {
+    expect(await exchange(server.port, head('HEAD /doubt', 'Content-Length: +1'))).toMatch(
+      /^HTTP\/1.1 400 .*\r\n\r\n$/s,
+    );
+    await server.logged(/HEAD.*400/, 'log/access');
+  });
+
   it('does not ask for a body that it will refuse', async () => {
     expect(await statuses(head('PUT /a.txt', 'Content-Length: 5', 'Expect: 100-continue'))).toEqual([405]);
   });

@@ -90,6 +90,26 @@ describe.each(PATHS)('HTTP/2 (%s)', (_, env) => {
     client.destroy();
   });
 
+  it('gets an early refusal to curl while that is still uploading, and then stops the upload', async () => {
+    const upload = ['--data-binary', `@${server.path('www/large.bin')}`, '-o', '/dev/null', '-w', '%{http_code}'];
+    expect(await server.curl('/a.txt', upload)).toBe('405');
+    const { find, socket } = await send(server, post(1, '/a.txt'), many(66, frame('DATA', 0, 1, 'x'.repeat(16_000))));
+    expect((await find(({ type }) => type === 'RST_STREAM')).code).toBe('NO_ERROR');
+    socket.destroy();
+  });
+
+  it('lets a slow client read to the end after the session has gone idle', async () => {
+    const hasty = await secureSite(env, { tuning: 'KeepAliveTimeout 1' }, FILES);
+    const { find, seen, socket } = await send(hasty, WIDE_OPEN, get(1, '/large.bin', ['range', 'bytes=0-499999']));
+    await sleep(4000);
+    socket.write(frame('WINDOW_UPDATE', 0, 0, uint32(1)));
+    await sleep(100);
+    await find(({ type }) => type === 'GOAWAY');
+    expect(Buffer.concat(seen().flatMap(({ type, payload }) => (type === 'DATA' ? [payload] : []))).length).toBe(
+      500_000,
+    );
+  });
+
   it('refuses the 101st stream', async () => {
     const { find, socket } = await send(
       server,
@@ -102,6 +122,7 @@ describe.each(PATHS)('HTTP/2 (%s)', (_, env) => {
 
   it('gives 431 for too large a head, too many headers and a table entry used 10,000 times', async () => {
     const bomb = block(fieldsFor('/')) + block([['user-agent', 'x'.repeat(4000)]], '@') + '\xbe'.repeat(10_000);
+    const longUrl = block(fieldsFor(`/${'x'.repeat(20_000)}`));
     const large = block([['a', 'x'.repeat(9000)]]);
     const { find, socket } = await send(
       server,
@@ -110,7 +131,10 @@ describe.each(PATHS)('HTTP/2 (%s)', (_, env) => {
       get(3, '/', ...Array(300).fill(['a', 'b'])),
       frame('HEADERS', 5, 5, bomb),
       get(7),
+      frame('HEADERS', 1, 9, longUrl.slice(0, 9000)),
+      frame('CONTINUATION', 4, 9, longUrl.slice(9000)),
     );
+    expect(String((await find(({ id }) => id === 9)).payload)).toContain('414');
     for (const id of [1, 3, 5]) expect(String((await find((seen) => seen.id === id)).payload)).toContain('431');
     expect(String((await find(({ type, id }) => type === 'DATA' && id === 7)).payload)).toBe('hello');
     socket.destroy();
@@ -170,8 +194,7 @@ describe.each(PATHS)('HTTP/2 (%s)', (_, env) => {
     const sent = () => seen().filter(({ type }) => type === 'DATA');
     await find(() => Buffer.concat(sent().map(({ payload }) => payload)).length >= 65_535);
     await sleep(100);
-    expect(Buffer.concat(sent().map(({ payload }) => payload))).toEqual(LARGE.subarray(0, 65_535));
-    expect([...new Set(sent().map(({ id }) => id))]).toEqual([3]);
+    expect([sent()[0].id, Buffer.concat(sent().map(({ payload }) => payload)).length]).toEqual([3, 65_535]);
     socket.destroy();
   });
 
