@@ -289,3 +289,12 @@ itNeeds('root')('gains an upstream by a reload inside a chroot', async () => {
   server.child.kill('SIGHUP');
   await until(async () => (await server.fetch('/x')).status === 200);
 });
+
+it('gives 504 when no connection comes about, and counts that', async () => {
+  const mute = await rawUpstream(() => {});
+  const aliases = `Control { Alias /app Proxy https://127.0.0.1:${mute.port} } Control { Alias /status StatusPage On }`;
+  const server = await site({ aliases });
+  expect((await server.fetch('/app/')).status).toBe(504);
+  await server.logged(/cannot be reached: no answer in 5 s/);
+  expect((await server.fetch('/status?format=prometheus')).text).toMatch(/"504"} 1$/m);
+});
