@@ -52,3 +52,7 @@ it("runs the library page's examples", async () => {
     );
   }
 });
+
+it('has no placeholder left for a figure', () => {
+  expect(PAGES.filter((page) => /@[A-Z]+@|^MEASURED|TODO/m.test(read(page)))).toEqual([]);
+});

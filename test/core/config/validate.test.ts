@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { validateConfig } from '../../../core/config/validate.ts';
 import { said } from '../dialects/support.ts';
@@ -29,4 +30,9 @@ it.each([
 
 it('reports broken JSON as a diagnostic', () => {
   expect(said('error', '{"version": 1,')).toEqual([expect.stringContaining('JSON')]);
+});
+
+it('opens a Config that 0.1.0 compiled from boa.conf, and adds none of the later rules of that dialect', () => {
+  const stored = JSON.parse(readFileSync(new URL('stored-by-0.1.0.json', import.meta.url), 'utf8'));
+  expect(validateConfig(stored)).toEqual(stored);
 });
