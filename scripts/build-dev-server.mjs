@@ -3,23 +3,17 @@ import { build } from 'esbuild';
 // The dev server is started by hand, many times a day, so it has a build of its own. Shared with the commands and
 // the library, its code would lie in fifty chunks and carry much that it never runs.
 
-const DEV_SERVER = /commands[\\/]dev\.ts$/;
 const RE2_MODULE = /core[\\/]config[\\/]re2\.ts$/;
 
-/** For the main build. */
-export const separateDevServer = {
-  name: 'separate-dev-server',
+const withoutUnused = {
+  name: 'without-unused',
   setup(plugin) {
-    plugin.onResolve({ filter: DEV_SERVER }, () => ({ path: './dev.js', external: true }));
-  },
-};
-
-const withoutCommands = {
-  name: 'without-commands',
-  setup(plugin) {
-    // It prints their summaries, and runs none.
+    // It prints the commands' summaries, and runs none.
     plugin.onResolve({ filter: /^\.\/commands\// }, ({ path }) => ({ path, external: true }));
-    // No flag makes a Rewrite or Redirect.
+    // No flag names a bucket, or makes a Rewrite or Redirect.
+    plugin.onResolve({ filter: /\.\.\/storage\// }, ({ path, kind }) =>
+      kind === 'dynamic-import' ? { path, external: true } : undefined,
+    );
     plugin.onLoad({ filter: RE2_MODULE }, () => ({ contents: 'export function loadRe2() {}' }));
   },
 };
@@ -38,9 +32,10 @@ function exportOf(module, name) {
 const builtinsByName = {
   name: 'builtins-by-name',
   setup(plugin) {
-    plugin.onResolve({ filter: /^node:/ }, ({ path, kind }) => {
+    plugin.onResolve({ filter: /^node:/ }, ({ path, kind, importer }) => {
       const applies = RARE_MODULES.test(path) || (COMMON_MODULES.test(path) && kind === 'import-statement');
-      return applies ? { path, namespace: 'builtin' } : undefined;
+      // A copy for each importer, or each would become a chunk that several share.
+      return applies ? { path, namespace: 'builtin', suffix: `?${importer}` } : undefined;
     });
     plugin.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => {
       const names = Object.keys(process.getBuiltinModule(path)).filter((name) => /^[a-z]\w*$/i.test(name));
@@ -54,9 +49,9 @@ const builtinsByName = {
 export function buildDevServer(options) {
   return build({
     ...options,
-    entryPoints: { dev: 'cli/commands/dev.ts' },
+    entryPoints: { 'cli-commands-dev': 'cli/commands/dev.ts' },
     chunkNames: 'dev-[hash]',
     banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
-    plugins: [withoutCommands, builtinsByName, ...options.plugins],
+    plugins: [withoutUnused, builtinsByName, ...options.plugins],
   });
 }

@@ -1,7 +1,7 @@
-import { chmod, mkdir, rename, rm, writeFile } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { chmod, mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
+import { basename, join, posix } from 'node:path';
 import { build } from 'esbuild';
-import { buildDevServer, separateDevServer } from './build-dev-server.mjs';
+import { buildDevServer } from './build-dev-server.mjs';
 import { buildEdgeRuntimes } from './build-edge.mjs';
 import { buildLibraries, REQUIRE_BANNER, separateLibraries } from './build-libraries.mjs';
 import { buildTypes } from './build-types.mjs';
@@ -35,6 +35,29 @@ const threadSources = {
   },
 };
 
+/** What the program's first file loads on demand, apart from the dev server. That file then needs no chunk. */
+const PARTS = [
+  ...(await readdir('cli/commands')).filter((name) => name !== 'dev.ts').map((name) => `cli/commands/${name}`),
+  'cli/daemon.ts',
+  'cli/dev/folder-or-command.ts',
+];
+
+function nameOfPart(path) {
+  return path.replace(/\.ts$/, '').replaceAll('/', '-');
+}
+
+const partsByName = {
+  name: 'parts-by-name',
+  setup(plugin) {
+    plugin.onResolve({ filter: /^\./ }, ({ path, kind }) => {
+      if (kind !== 'dynamic-import') return undefined;
+      const part = posix.join('cli', path);
+      if (!PARTS.includes(part) && part !== 'cli/commands/dev.ts') throw new Error(`add ${part} to PARTS`);
+      return { path: `./${nameOfPart(part)}.js`, external: true };
+    });
+  },
+};
+
 const forNode = {
   ...common,
   outdir: 'dist',
@@ -52,17 +75,23 @@ const [node, dev, edgeMetafiles, libraryMetafiles] = await Promise.all([
   build({
     ...forNode,
     entryPoints: {
-      anyhttpd: 'cli/main.ts',
+      ...Object.fromEntries(PARTS.map((path) => [nameOfPart(path), path])),
       core: 'core/index.ts',
       node: 'adapters/node/index.ts',
       lambda: 'adapters/lambda/index.ts',
       storage: 'storage/index.ts',
     },
-    plugins: [separateDevServer, ...forNode.plugins],
   }),
   buildDevServer(forNode),
   buildEdgeRuntimes('dist'),
   buildLibraries('dist'),
+  build({
+    ...common,
+    entryPoints: ['cli/main.ts'],
+    outfile: 'dist/anyhttpd.js',
+    platform: 'node',
+    plugins: [partsByName],
+  }),
 ]);
 // The library's Worker is the runtime that `anyhttpd build` copies.
 await rename('dist/edge/workers.js', 'dist/workers.js');

@@ -25,7 +25,9 @@ async function textOf(directory, { name, license }) {
 
 /** Gathers the licences of the libraries that esbuild put into the bundles. Packages with one text share it. */
 export async function writeNotices(file, metafiles) {
-  const inputs = metafiles.flatMap((metafile) => Object.keys(metafile.inputs));
+  const inputs = metafiles
+    .flatMap((metafile) => Object.keys(metafile.inputs))
+    .filter((input) => !input.startsWith('builtin:'));
   const directories = new Set(
     inputs.flatMap((input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input.replace(/^[\w()-]+:/, ''))?.[0] ?? []),
   );

@@ -7,7 +7,9 @@ import { COMMANDS } from '../commands.ts';
 import { banner, localUrl } from '../dev/banner.ts';
 import { askedPort } from '../dev/flags.ts';
 import { listen } from '../dev/listen.ts';
+import { openBrowser } from '../dev/open-browser.ts';
 import { type DevFlags, devCommand, meansPort, readSite } from '../dev/parser.ts';
+import { serveDomain } from '../dev/serve-domain.ts';
 import { fallbackOf } from '../dev/site-config.ts';
 
 function commandList(): string {
@@ -49,12 +51,12 @@ export async function run(words: string[]): Promise<void> {
   const { folder, flags } = readSite<DevFlags>(parser.parse(words, { from: 'user' }));
   // A reader that has gone, such as `head`, is no reason to stop serving.
   process.stdout.on('error', () => {});
-  if (flags.domain) return (await import('../dev/serve-domain.ts')).serveDomain(folder, flags);
+  if (flags.domain) return serveDomain(folder, flags);
 
   const { port, notes } = await listen(folder, flags);
   // Even when quiet, say where the server is if nobody could know.
   if (!flags.quiet || notes.length > 0 || askedPort(flags) === 0) {
     process.stdout.write(banner(folder, port, flags, [...notes, ...remarksOn(folder, flags)]));
   }
-  if (flags.open) (await import('../dev/open-browser.ts')).openBrowser(localUrl(port, flags));
+  if (flags.open) openBrowser(localUrl(port, flags));
 }

@@ -31,7 +31,7 @@ export function alsoListensOnIpv6({ host }: SiteFlags): boolean {
 }
 
 export function isLoopback(address: string): boolean {
-  return inNetwork(address, '127.0.0.0/8') || inNetwork(address, '::1/128');
+  return address === LOOPBACK || inNetwork(address, '127.0.0.0/8') || inNetwork(address, '::1/128');
 }
 
 export function isWildcard(address: string): boolean {

@@ -12,6 +12,8 @@ const PORTS_TO_TRY = 20;
 const MOST_ATTEMPTS = PORTS_TO_TRY + 50;
 /** Windows reserves ranges of ports, and answers EACCES there. */
 const BUSY = ['EADDRINUSE', 'EACCES'];
+/** The cache's tables are filled at the start, and one developer needs no large ones. */
+const CACHE_FILES = 2048;
 const DYNAMIC_PORTS = { first: 49_152, count: 16_384 };
 
 interface Listening {
@@ -48,7 +50,7 @@ function anyPort(flags: DevFlags): number {
 
 /** Where ::1 cannot be had, IPv4 alone is served; unless another program has it, and `mayMove` says to try elsewhere. */
 async function listenOn(wanted: number, folder: string, flags: DevFlags, mayMove: boolean): Promise<Listening> {
-  const config = siteConfig(folder, flags, wanted);
+  const config = { ...siteConfig(folder, flags, wanted), cacheFiles: CACHE_FILES };
   try {
     return { port: await start(config, flags), notes: [] };
   } catch (error) {

@@ -2,9 +2,9 @@ import { automaticHosts, certificateWarnings } from '../../adapters/node/certifi
 import { encodePath } from '../../core/text/escape.ts';
 import { errorCode } from '../../storage/disk-facts.ts';
 import { messageOf } from '../../storage/storage.ts';
-import { workingDirectory } from '../load-config.ts';
 import { framed } from './banner.ts';
 import { start } from './listen.ts';
+import { openBrowser } from './open-browser.ts';
 import type { DevFlags } from './parser.ts';
 import { HTTPS_PORT, isRoot, withPort } from './public-site.ts';
 import { colours } from './request-log.ts';
@@ -26,7 +26,7 @@ export async function serveDomain(folder: string, flags: DevFlags): Promise<void
     const text = JSON.stringify({ ...config, ...(!flags.quiet && { log: '/dev/stdout' }) });
     const { runDaemon } = await import('../daemon.ts');
     await runDaemon({
-      source: { file: '<flags>', text, dialect: 'json', directory: workingDirectory() },
+      source: { file: '<flags>', text, dialect: 'json', directory: folder },
       background: false,
       signals: { SIGHUP: 'reload', SIGTERM: 'drain', SIGINT: 'stop', SIGUSR1: 'reopen', SIGUSR2: 'statistics' },
     });
@@ -37,5 +37,5 @@ export async function serveDomain(folder: string, flags: DevFlags): Promise<void
     if (isRoot()) console.error('anyhttpd: this public server runs as root; add --user NAME to give that up');
   }
   if (!flags.quiet) process.stdout.write(framed(folder, lines));
-  if (flags.open) (await import('./open-browser.ts')).openBrowser(urls[0] ?? '');
+  if (flags.open) openBrowser(urls[0] ?? '');
 }

@@ -1,4 +1,5 @@
-import mime from 'mime';
+import otherTypes from 'mime/types/other.js';
+import standardTypes from 'mime/types/standard.js';
 import type { Handler, Policy } from '../config/model.ts';
 import { detached, memoByIdentity, memoByText } from '../text/memo.ts';
 import type { FileInfo } from './questions.ts';
@@ -31,7 +32,17 @@ function own<Value>(record: Record<string, Value> | undefined, key: string): Val
   return record && Object.hasOwn(record, key) ? record[key] : undefined;
 }
 
-const builtinType = memoByText(1024, (extension) => mime.getType(extension));
+/** The package's own index would cost every start three milliseconds. A starred suffix is another type's. */
+const typesBySuffix = memoByIdentity((table: Record<string, string[]>) => {
+  const types = new Map<string, string>();
+  for (const type in table) for (const suffix of table[type] ?? []) if (suffix[0] !== '*') types.set(suffix, type);
+  return types;
+});
+
+export const builtinType = memoByText(1024, (extension) => {
+  const suffix = extension.toLowerCase();
+  return typesBySuffix(standardTypes).get(suffix) ?? typesBySuffix(otherTypes).get(suffix) ?? null;
+});
 
 function handlerFor(visit: Visit, path: string): Handler | undefined {
   const { policy } = visit;
