@@ -7,7 +7,7 @@ import { isPrivateHost } from '../../adapters/edge/private-hosts.ts';
 import type { Config } from '../../core/config/model.ts';
 import { originKeyOf } from '../../core/routing/origin-key.ts';
 
-/** `wrangler dev` reads its secrets from this file, and `wrangler secret bulk` can too. */
+/** `wrangler dev` reads its secrets from this file. */
 export const SECRETS_FILE = '.dev.vars';
 const SECRET_LINE = new RegExp(`^${ORIGIN_SECRET_VARIABLE} *= *["']?([^"'\\s]*)["']?\\r?$`, 'm');
 

@@ -122,7 +122,7 @@ function nextSteps(target: Target, site: string, flags: BuildFlags): string[] {
     `  cd ${out} && npx wrangler dev`,
     'To deploy:',
     `  ${fill} --endpoint https://ACCOUNT.r2.cloudflarestorage.com`,
-    `  cd ${out} && npx wrangler deploy${origin ? ` && npx wrangler secret bulk ${SECRETS_FILE}` : ''}`,
+    `  cd ${out} && npx wrangler deploy${origin ? ` && npx wrangler secret put ${ORIGIN_SECRET_VARIABLE}` : ''}`,
   ];
 }
 

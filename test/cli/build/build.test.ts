@@ -45,7 +45,7 @@ describe('build workers', () => {
     const { out } = await site.build('workers');
     // Without --to, the bucket is the one that the Worker binds.
     const words = ['sync', site.file, '--root', site.root, '--local', out];
-    expect((await run(words, { env: offlineEnvironment() })).stdout).toContain('2 uploaded');
+    expect((await run(words, { env: s3.env })).stdout).toContain('2 uploaded');
     const port = await freePort();
     const dev = await start(['dev', '--ip', '127.0.0.1', '--port', port, '--inspector-port', 0], port, wranglerIn(out));
     try {
