@@ -7,7 +7,6 @@ import {
   CopyObjectCommand,
   CreateMultipartUploadCommand,
   DeleteObjectCommand,
-  NoSuchKey,
   PutObjectCommand,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
@@ -18,8 +17,8 @@ import { type Destination, WRITE_PAUSE_MILLISECONDS } from './destination.ts';
 
 const READ_MILLISECONDS = 60_000;
 const WRITE_MILLISECONDS = 600_000;
-/** S3 answers 409 to the loser of two conditional writes that overlap. */
-const REFUSED_STATUSES = [409, 412];
+/** S3 answers 404 if the object to match is gone, and 409 to the loser of two conditional writes that overlap. */
+const REFUSED_STATUSES = [404, 409, 412];
 const LARGEST_COPY = 5 * 1000 ** 3;
 
 function checked(bytes: Uint8Array): { Body: Uint8Array; ContentMD5: string } {
@@ -45,7 +44,7 @@ export async function s3Destination(name: string, endpoint: string | undefined):
       const condition = etag === undefined ? { IfNoneMatch: '*' } : { IfMatch: `"${etag}"` };
       const command = new PutObjectCommand({ Bucket: name, Key: key, ...condition, ...checked(bytes) });
       const unlessRefused = (error: unknown): false => {
-        if (error instanceof NoSuchKey || REFUSED_STATUSES.includes(statusOf(error) ?? 0)) return false;
+        if (REFUSED_STATUSES.includes(statusOf(error) ?? 0)) return false;
         throw error;
       };
       return call('PUT', key, (options) => client.send(command, options).then(() => true, unlessRefused));

@@ -111,6 +111,7 @@ describe('a Worker built once, with --releases', () => {
   });
 
   it('says so while nothing is published', async () => {
+    expect(worker.log).toBe('');
     expect(await from('early', '/')).toMatchObject({
       status: 503,
       text: expect.stringContaining('Nothing has been published'),
