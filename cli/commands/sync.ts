@@ -5,6 +5,7 @@ import { nameOf } from '../../core/text/paths.ts';
 import { escapeName, keyOf, layoutOf } from '../../storage/bucket/layout.ts';
 import { command } from '../command.ts';
 import { DIALECT_OPTION, loadConfig, sourceOfFile, warnOnStandardError as warn } from '../load-config.ts';
+import { isFolderSite } from '../releases/site.ts';
 import { mirror, type Tally } from '../sync/mirror.ts';
 import { checkRoot, keysNamedIn } from '../sync/named-paths.ts';
 import { objectsFor } from '../sync/objects.ts';
@@ -46,6 +47,8 @@ function summaryOf({ upload, update, keep, stale, bytes }: Tally, flags: Flags):
 async function sync(file: string, flags: Flags): Promise<void> {
   const { bucket, prefix } = placeOf(flags);
   const layout = layoutOf(prefix, flags.root);
+  if (isFolderSite(file))
+    throw new Error(`${file} is a folder, and sync needs a config; anyhttpd publish takes either`);
   const config = loadConfig(sourceOfFile(file, flags.dialect), warn);
   checkRoot(config, layout.root);
   const found = await survey(config, file);

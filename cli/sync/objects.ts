@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { nameOf, parentOf } from '../../core/text/paths.ts';
 import { encodeFacts } from '../../storage/bucket/facts.ts';
 import { inside, isPossibleKey, keyOf, type Layout, MARKER_NAME } from '../../storage/bucket/layout.ts';
@@ -8,6 +9,7 @@ import type { Item } from './survey.ts';
 import { type Digests, digestsOf, digestsOfBytes, type Payload, payloadOf } from './upload.ts';
 
 const FILES_AT_A_TIME = 8;
+const FILES_A_TURN = 256;
 const TAG_DIGITS = 32;
 const WORLD_READ = 0o004;
 const NOTHING = payloadOf(new Uint8Array());
@@ -53,6 +55,8 @@ export async function digestAll(
 ): Promise<Map<Item, Digests>> {
   const digests = new Map<Item, Digests>();
   await inParallel(items, FILES_AT_A_TIME, async (item) => {
+    // Small files are read without a pause, and a signal needs one.
+    if (digests.size % FILES_A_TURN === 0) await nextTurn();
     digests.set(item, await digestsOf(contentOf(item), signal, (bytes) => seeStart?.(item, bytes)));
   });
   return digests;

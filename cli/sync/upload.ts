@@ -1,13 +1,17 @@
 import { createHash } from 'node:crypto';
+import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs';
 import type { Span } from '../../core/response/reply.ts';
 import type { FileInfo } from '../../core/routing/questions.ts';
 import { readOnDisk } from '../../storage/disk.ts';
+import { diskPath, errorCode, versionOf } from '../../storage/disk-facts.ts';
+import { FileChanged } from '../../storage/storage.ts';
 import { bytesWithin } from '../../storage/streams.ts';
 import type { Destination, Metadata } from './destination.ts';
 import { inParallel } from './in-parallel.ts';
 import type { Progress } from './progress.ts';
 
 export const PART_BYTES = 8 * 1024 * 1024;
+const SMALL_BYTES = 256 * 1024;
 const MOST_PARTS = 10_000;
 
 export interface Transfer {
@@ -33,12 +37,29 @@ export function payloadOf(content: Uint8Array): Payload {
   return { content, size: content.length };
 }
 
+/** Most of a site is small files, and for those a stream costs several times more than the read. */
+function readSmall(file: string, info: FileInfo): Uint8Array {
+  let descriptor: number | undefined;
+  try {
+    // Should a FIFO have taken the file's place, opening it must not wait.
+    descriptor = openSync(diskPath(file), constants.O_RDONLY | constants.O_NONBLOCK);
+    const bytes = fstatSync(descriptor).isFile() ? readFileSync(descriptor) : undefined;
+    if (bytes?.length !== info.size || versionOf(fstatSync(descriptor)) !== info.version) throw new FileChanged(file);
+    return bytes;
+  } catch (error) {
+    throw errorCode(error) === 'ENOENT' ? new FileChanged(file) : error;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
 /** Fails if the file is not the one that was judged fit for uploading. */
 export async function bytesOf(
   { content, size }: Payload,
   span: Span = { start: 0, length: size },
 ): Promise<Uint8Array> {
   if (content instanceof Uint8Array) return content.subarray(span.start, span.start + span.length);
+  if (size <= SMALL_BYTES) return readSmall(content.file, content.info).subarray(span.start, span.start + span.length);
   return (await bytesWithin(await readOnDisk(content.file, content.info, span), span.length)) ?? new Uint8Array();
 }
 

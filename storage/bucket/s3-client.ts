@@ -6,6 +6,10 @@ import { inTime } from './bucket.ts';
 
 /** Each download holds a socket for as long as its client takes, and must not starve the rest. */
 const SOCKETS = { keepAlive: true, maxSockets: 4096, maxFreeSockets: 64 };
+const HINTS = new Map([
+  ['403', ' (check the credentials; a missing key also gives this without s3:ListBucket)'],
+  ['NoSuchBucket', ' (check the name, or make the bucket first)'],
+]);
 const BUSY_STATUSES = [429, 503];
 
 function isR2(endpoint = ''): boolean {
@@ -53,7 +57,7 @@ export function s3Failure(error: unknown, what: string): StorageFailure {
   if (status === undefined) return new StorageFailure(502, `${what}: ${messageOf(error) || 'cannot connect'}`);
   // An answer to HEAD has no body to take a name from.
   const name = error instanceof Error && !/^(Unknown|\d+$)/.test(error.name) ? ` ${error.name}` : '';
-  const hint = status === 403 ? ' (check the credentials; a missing key also gives this without s3:ListBucket)' : '';
+  const hint = HINTS.get(name.trim()) ?? HINTS.get(String(status)) ?? '';
   return new StorageFailure(BUSY_STATUSES.includes(status) ? 503 : 502, `${what}: status ${status}${name}${hint}`);
 }
 
