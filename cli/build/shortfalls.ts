@@ -25,7 +25,7 @@ type Finding = [source: string | undefined, message: string];
 
 const FREE_PLAN = "the free plan's 10 ms of CPU";
 const FREE_PLAN_ENTRIES = 200;
-const FREE_PLAN_RULE_BYTES = 16_384;
+const FREE_PLAN_RULE_BYTES = 10_000;
 const MOST_NAMED = 10;
 
 const SETTINGS: [names: (keyof Settings)[], message: string][] = [

@@ -2,7 +2,7 @@ import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import { S3Client } from '@aws-sdk/client-s3';
 import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { presign } from '../../../adapters/lambda/presign.ts';
-import { createBufferedHandler, createStreamingHandler } from '../../dist/lambda.js';
+import { createBufferedHandler, createStreamingHandler } from '../../../dist/lambda.js';
 import { until } from '../../support/client.ts';
 import { login, makeSite, PASSWORD_LINE, plainConfig, s3 } from '../edge/site.ts';
 
