@@ -113,7 +113,8 @@ function* enter(visit: Visit, mount: MountPlan): Asking<Decision | Rewrite> {
   const live = policy.liveReload && visit.path.replace(/\.js$/, '') === visit.prefix + LIVE_PATH;
   const hidden = !live && !proxies && hasHiddenSegment(policy, visit.path);
   // Sites send well-known URLs elsewhere without having such a folder.
-  if (hidden && (!hasRules(policy) || hasHiddenSegment(policy, visit.path.replace(/^\/\.well-known\//, '/')))) {
+  const mayLeave = hidden && (hasRules(policy) || isRedirect(mount, visit.location));
+  if (hidden && (!mayLeave || hasHiddenSegment(policy, visit.path.replace(/^\/\.well-known\//, '/')))) {
     return deny(404, DOTFILE);
   }
   let refusal = checkAddress(visit, mount);
@@ -124,7 +125,7 @@ function* enter(visit: Visit, mount: MountPlan): Asking<Decision | Rewrite> {
   if (refusal) return refusal;
   const ruled = hasRules(policy) && !live && !mount.statusPage ? yield* applyRules(visit, mount) : undefined;
   if (ruled) return ruled;
-  if (hidden) return deny(404, DOTFILE);
+  if (hidden && !isRedirect(mount, visit.location)) return deny(404, DOTFILE);
   if (live || mount.statusPage) {
     if (!visit.isRead) return deny(405, `${visit.request.method} on a built-in page`);
     if (live) return { kind: 'live', part: visit.path.endsWith('.js') ? 'script' : 'events' };

@@ -130,6 +130,18 @@ describe('redirects', () => {
   ])('answer %s with %s', (target, expected) => expect(get(target)).toBe(expected));
 });
 
+it.each(['Location https://*', 'RedirectTo https://site.test'])(
+  'lets %s take well-known URLs, and no other dotfile',
+  (to) => {
+    const { get } = router(`Server { Virtual { AnyHost Control { Alias / ${to} } } }`);
+    expect(['/.well-known/security.txt', '/.well-known/.git', '/.git/config'].map((target) => get(target))).toEqual([
+      '302 https://site.test/.well-known/security.txt',
+      '404',
+      '404',
+    ]);
+  },
+);
+
 it('keeps any capture on its site and in its folder', () => {
   const { act, root } = router(
     configOf(`SanitizePath On Rewrite { "^/in(.*)$" "/pub/$1" }
