@@ -26,7 +26,7 @@ async function freePorts(count) {
 /**
  * SeaweedFS on loopback, which checks signatures and heeds conditional writes. As with `startS3`, `calls` grows
  * with each request and `intercept` may delay one or answer it. `loseReply` drops the replies that it picks.
- * Use its one `bucket`, under prefixes: so soon after the start, a second one waits 15 s for its volumes.
+ * Its `bucket` is ready for use.
  */
 export async function startSeaweed() {
   const folder = mkdtempSync(join(tmpdir(), 'anyhttpd-seaweed-'));
@@ -66,7 +66,8 @@ export async function startSeaweed() {
   for (const deadline = Date.now() + 90_000; ; await sleep(100)) {
     try {
       s3.bucket = await s3.newBucket();
-      await s3.put(s3.bucket, 'ready', 'ready');
+      // The master makes no further volume in its first 15 s, which holds up the second upload.
+      for (const key of ['first', 'second']) await s3.put(s3.bucket, key, key);
       return s3;
     } catch (error) {
       if (child.exitCode === null && Date.now() < deadline) continue;
