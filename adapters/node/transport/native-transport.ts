@@ -12,6 +12,12 @@ const NOTHING = new Uint8Array(0);
 const SHUT_WRITING = 1;
 const SOCKET_LEVEL = 1;
 const LINGER = 13;
+const TCP_LEVEL = 6;
+const UNSENT_LOW_MARK = 25;
+const NEARLY_EMPTY = Int32Array.of(512 * 1024);
+const NO_MARK = Int32Array.of(0);
+const FAST_BYTES = 1024 * 1024;
+const FAST_MILLISECONDS = 250;
 
 function wouldBlock(): boolean {
   const error = calls.errno();
@@ -38,6 +44,9 @@ export class NativeTransport extends Watched implements TcpTransport {
   /** Set while waiting for room. */
   #unsent: Uint8Array[] | undefined = undefined;
   #onceOut: 'close' | 'shutDown' | undefined = undefined;
+  #sentSinceWait = 0;
+  #lastWait = 0;
+  #isPutOff = false;
 
   constructor(descriptor: number, remoteAddress: string, remotePort: number, localAddress: string, localPort: number) {
     super(descriptor);
@@ -96,8 +105,10 @@ export class NativeTransport extends Watched implements TcpTransport {
     positionWords[0] = position;
     positionWords[1] = position / 2 ** 32;
     const sent = calls.sendfile(this.descriptor, file, POSITION.address, length);
+    if (sent > 0) this.#sentSinceWait += sent;
     if (sent === length || sent === 0) return sent || -1;
     if (sent < 0 && !wouldBlock()) return -1;
+    this.#putOffWaking();
     this.#waitWith(NOTHING);
     return Math.max(0, sent);
   }
@@ -150,7 +161,22 @@ export class NativeTransport extends Watched implements TcpTransport {
     this.#update();
   }
 
+  /**
+   * The kernel reports room once a third of the socket's buffer is free. A fast download is woken only when nearly all of
+   * it is, since each waking runs on cold processor caches. A slow one is not, as its Timeout would be harder to meet.
+   */
+  #putOffWaking(): void {
+    const time = performance.now();
+    this.#isPutOff = this.#sentSinceWait >= FAST_BYTES && time - this.#lastWait < FAST_MILLISECONDS;
+    this.#sentSinceWait = 0;
+    this.#lastWait = time;
+    if (this.#isPutOff) calls.setsockopt(this.descriptor, TCP_LEVEL, UNSENT_LOW_MARK, NEARLY_EMPTY, 4);
+  }
+
   #writeUnsent(): void {
+    // The same mark also stops writes.
+    if (this.#isPutOff) calls.setsockopt(this.descriptor, TCP_LEVEL, UNSENT_LOW_MARK, NO_MARK, 4);
+    this.#isPutOff = false;
     const unsent = this.#unsent ?? [];
     this.#unsent = undefined;
     this.unsentBytes = 0;
