@@ -1,4 +1,5 @@
 import { bitOf, type DecodeLatin1 } from '../text/fields.ts';
+import { memoByIdentity } from '../text/memo.ts';
 import { readFraming } from './framing.ts';
 import { MARKS_A_HEADER, RequestHead } from './request-head.ts';
 import { COLON, CR, Fault, findLineFeed, LF, type ParserLimits, SPACE, TOKEN } from './syntax.ts';
@@ -13,12 +14,7 @@ const CONTROL = /[^\t -~\x80-\xff]/;
 const ABOUT_FRAMING = /^(content-length|transfer-encoding)/i;
 const NO_MARKS: number[] = [];
 
-let last = { bytes: new Uint8Array(0) as Uint8Array, view: new DataView<ArrayBufferLike>(new ArrayBuffer(0)) };
-
-function viewOf(bytes: Uint8Array): DataView {
-  if (bytes !== last.bytes) last = { bytes, view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length) };
-  return last.view;
-}
+const viewOf = memoByIdentity((bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length));
 
 /** The first byte from `from` on that is not printable ASCII, looking at four at a time. */
 function skipPrintable(view: DataView, from: number, end: number): number {

@@ -23,15 +23,31 @@ let poller: { descriptor: number; handle: ReturnType<typeof calls.watch> } | und
 let watchedCount = 0;
 let lastSerial = 0;
 let scheduled = false;
+let readyCount = 0;
+let lastStep: (() => void) | undefined;
+
+/** How many descriptors are being told that they are ready. */
+export function readyInThisTurn(): number {
+  return readyCount;
+}
+
+/** Runs `step` once they all have been. There is room for one such step. */
+export function atEndOfTurn(step: () => void): void {
+  lastStep = step;
+}
 
 function dispatch(): void {
   scheduled = false;
   const count = calls.epollWait(poller?.descriptor ?? -1, found.address, MOST_EVENTS, 0);
+  readyCount = count;
   for (let at = 0; at < count * WORDS; at += WORDS) {
     const target = watched[foundWords[at + WORDS - 2] as number];
     // The descriptor may have been closed and given out again since the event was noted.
     if (target !== undefined && target.serial === foundWords[at + WORDS - 1]) target.ready(foundWords[at] as number);
   }
+  readyCount = 0;
+  lastStep?.();
+  lastStep = undefined;
 }
 
 /** The library's callback runs outside Node's callback scope, where promises would not move on. */

@@ -77,12 +77,17 @@ export class Connection {
     return keepAlive && this.binding.open && (keepAliveMax === 0 || this.served < keepAliveMax);
   }
 
-  /** For HTTP/2, which the limits on keep-alive do not end. The time that a blocked socket has left runs on. */
-  beginStream(isBlocked: boolean): void {
+  /** For HTTP/2, which the limits on keep-alive do not end. */
+  beginStream(): void {
     this.served += 1;
     if (this.state !== 'waiting') return;
     this.state = 'busy';
-    this.allow(isBlocked ? this.settings.timeout : 0);
+    this.sweepsLeft = NEVER;
+  }
+
+  /** Gives the client Timeout to read what is waiting, unless that time is running already. */
+  awaitReading(): void {
+    if (this.state === 'busy' && this.sweepsLeft === NEVER) this.allow(this.settings.timeout);
   }
 
   /** Gives false if its client has `most` connections already. */

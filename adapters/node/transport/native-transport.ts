@@ -1,11 +1,11 @@
 import { Socket } from 'node:net';
 import { calls, EAGAIN, EINTR, type FixedBuffer, fixedBuffer, MSG_MORE } from '../system/linux.ts';
 import { BROKEN, READABLE, Watched, WRITABLE } from '../system/poller.ts';
+import { type Batch, currentBatch, type Member, READ_BYTES } from './batch.ts';
 import { ADDRESS_BYTES, addressIn } from './socket-address.ts';
 import type { Protocol, TcpTransport } from './transport.ts';
 
-/** Also the most that one client gets served in one turn. */
-const INPUT = fixedBuffer(16 * 1024);
+const INPUT = fixedBuffer(READ_BYTES);
 const POSITION = fixedBuffer(8);
 const positionWords = new Uint32Array(POSITION.buffer.buffer);
 const NOTHING = new Uint8Array(0);
@@ -19,8 +19,7 @@ const NO_MARK = Int32Array.of(0);
 const FAST_BYTES = 1024 * 1024;
 const FAST_MILLISECONDS = 250;
 
-function wouldBlock(): boolean {
-  const error = calls.errno();
+function wouldBlock(error: number = calls.errno()): boolean {
   return error === EAGAIN || error === EINTR;
 }
 
@@ -31,7 +30,7 @@ export function localNameOf(descriptor: number): Buffer {
 }
 
 /** A socket driven by system calls alone, which saves the cost of a Node stream for each connection and write. */
-export class NativeTransport extends Watched implements TcpTransport {
+export class NativeTransport extends Watched implements TcpTransport, Member {
   readonly remoteAddress: string;
   readonly remotePort: number;
   readonly localPort: number;
@@ -47,6 +46,9 @@ export class NativeTransport extends Watched implements TcpTransport {
   #sentSinceWait = 0;
   #lastWait = 0;
   #isPutOff = false;
+  /** The batch that last read from it, and the ticket of a reply that may still wait there. */
+  #batch: Batch | undefined = undefined;
+  #ticket = -1;
 
   constructor(descriptor: number, remoteAddress: string, remotePort: number, localAddress: string, localPort: number) {
     super(descriptor);
@@ -80,11 +82,30 @@ export class NativeTransport extends Watched implements TcpTransport {
     if (events & WRITABLE && !this.#unsent) this.#update();
     else if (events & WRITABLE) this.#writeUnsent();
     if (this.descriptor < 0) return;
-    if (events & READABLE && this.#reading && !this.#ended) this.#read();
-    else if (events & BROKEN) this.destroy();
+    if (events & READABLE && this.#reading && !this.#ended) {
+      this.#batch = currentBatch();
+      this.#ticket = -1;
+      if (this.#batch) this.#batch.join(this);
+      else this.#read();
+    } else if (events & BROKEN) this.destroy();
+  }
+
+  receivedInBatch(buffer: Buffer, result: number): void {
+    if (result >= 0) this.#deliver(buffer, result);
+    else if (!wouldBlock(-result)) this.destroy();
+  }
+
+  sentInPart(rest: Buffer, error: number): void {
+    if (error === 0 || wouldBlock(error)) this.#waitWith(Buffer.from(rest));
+    else this.destroy();
   }
 
   send({ buffer, address }: FixedBuffer, length: number, more: boolean): boolean {
+    this.#sendDeferred();
+    if (this.#batch && !more && !this.#unsent && this.descriptor >= 0) {
+      this.#ticket = this.#batch.defer(this, buffer, length);
+      if (this.#ticket >= 0) return true;
+    }
     const sent = this.#unsent ? 0 : calls.send(this.descriptor, address, length, more ? MSG_MORE : 0);
     if (sent === length) return !this.#unsent;
     if (sent < 0 && !wouldBlock()) this.destroy();
@@ -93,6 +114,7 @@ export class NativeTransport extends Watched implements TcpTransport {
   }
 
   write(bytes: Uint8Array): boolean {
+    this.#sendDeferred();
     const sent = this.#unsent || bytes.length === 0 ? 0 : calls.write(this.descriptor, bytes, bytes.length);
     if (sent === bytes.length) return !this.#unsent;
     if (sent < 0 && !wouldBlock()) this.destroy();
@@ -101,6 +123,7 @@ export class NativeTransport extends Watched implements TcpTransport {
   }
 
   sendFile(file: number, position: number, length: number): number {
+    this.#sendDeferred();
     if (this.#unsent) return 0;
     positionWords[0] = position;
     positionWords[1] = position / 2 ** 32;
@@ -124,16 +147,19 @@ export class NativeTransport extends Watched implements TcpTransport {
   }
 
   close(): void {
+    this.#sendDeferred();
     if (this.#unsent) this.#onceOut = 'close';
     else this.destroy();
   }
 
   shutDown(): void {
+    this.#sendDeferred();
     if (this.#unsent) this.#onceOut ??= 'shutDown';
     else calls.shutdown(this.descriptor, SHUT_WRITING);
   }
 
   destroy(): void {
+    this.#sendDeferred();
     if (this.descriptor < 0) return;
     this.closeDescriptor();
     this.#unsent = undefined;
@@ -141,17 +167,29 @@ export class NativeTransport extends Watched implements TcpTransport {
   }
 
   reset(): void {
+    this.#sendDeferred();
     calls.setsockopt(this.descriptor, SOCKET_LEVEL, LINGER, Int32Array.of(1, 0), 8);
     this.destroy();
   }
 
   detach(): Socket {
+    this.#sendDeferred();
     const { descriptor, localAddress } = this;
     this.#localAddress = localAddress;
     this.unwatch();
     this.descriptor = -1;
     const options = { fd: descriptor, readable: true, writable: true, allowHalfOpen: true, pauseOnCreate: true };
     return new Socket(options);
+  }
+
+  /** Whatever else is done with the socket must come after a reply that waits in the batch. */
+  #sendDeferred(): void {
+    if (this.#ticket < 0) return;
+    const deferred = this.#batch?.takeBack(this, this.#ticket);
+    this.#ticket = -1;
+    const sent = deferred ? calls.write(this.descriptor, deferred, deferred.length) : 0;
+    if (deferred && sent < deferred.length)
+      this.sentInPart(deferred.subarray(Math.max(0, sent)), sent < 0 ? calls.errno() : 0);
   }
 
   #waitWith(bytes: Uint8Array): void {
@@ -196,11 +234,16 @@ export class NativeTransport extends Watched implements TcpTransport {
 
   #read(): void {
     const length = calls.recv(this.descriptor, INPUT.address, INPUT.buffer.length, 0);
-    if (length > 0) this.#protocol?.received(INPUT.buffer, length);
-    else if (length === 0) {
+    if (length >= 0) this.#deliver(INPUT.buffer, length);
+    else if (!wouldBlock()) this.destroy();
+  }
+
+  #deliver(buffer: Buffer, length: number): void {
+    if (length > 0) this.#protocol?.received(buffer, length);
+    else {
       this.#ended = true;
       this.#protocol?.ended();
       this.#update();
-    } else if (!wouldBlock()) this.destroy();
+    }
   }
 }

@@ -23,7 +23,8 @@ export interface Protocol {
 
 /**
  * A client's bytes in both directions, over TCP or TLS. What the socket cannot take at once waits in the transport:
- * the write then gives false, and `drained` or `closed` follows.
+ * the write then gives false, and `drained` or `closed` follows. A small write that goes out in a batch can also
+ * block the transport after it has given true.
  */
 export interface Transport {
   /** Directs the input to this protocol. It may be called again, to hand the connection on. */

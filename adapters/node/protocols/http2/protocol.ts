@@ -112,9 +112,8 @@ export class Http2Protocol implements Protocol, Driver, SessionListener, UploadL
     const { connection } = this;
     this.#sentSinceInput += length;
     this.#readBy = Math.max(this.#readBy, now()) + length / SLOW_BYTES_A_MILLISECOND;
-    const wasBlocked = this.#transport.isBlocked;
     if (connection.state === 'closed' || this.#transport.send(OUTPUT, length, false)) return;
-    if (!wasBlocked && connection.state === 'busy') connection.allow(connection.settings.timeout);
+    connection.awaitReading();
     if (this.#transport.unsentBytes <= LARGEST_BACKLOG_BYTES || this.#isPaused) return;
     this.#isPaused = true;
     this.#transport.pause();
@@ -125,7 +124,7 @@ export class Http2Protocol implements Protocol, Driver, SessionListener, UploadL
     const { plan, open } = connection.binding;
     if (this.#working >= (workingInAll < plan.settings.numConnections ? MOST_STREAMS * 2 : FEWEST_STREAMS))
       return false;
-    connection.beginStream(this.#transport.isBlocked);
+    connection.beginStream();
     if (!open) this.session.goAway();
     const request = new ClientRequest(head, connection);
     const refusal = this.#check(head);
@@ -182,6 +181,7 @@ export class Http2Protocol implements Protocol, Driver, SessionListener, UploadL
   /** Once the last stream's reply is out, the connection is idle or done. */
   #settle(): void {
     const { connection } = this;
+    if (this.#transport.isBlocked) connection.awaitReading();
     if (this.#working > 0 || this.#transport.isBlocked) return;
     if (this.session.isEnding && connection.state !== 'closing') this.#linger();
     else if (connection.state === 'busy') connection.awaitRequest();
