@@ -31,7 +31,7 @@ export const LOADS = [
     name: '1 KB, a connection each',
     ...SMALL,
     headers: { Connection: 'close' },
-    peers: ['nginx', 'lighttpd'],
+    peers: ['nginx', { label: 'nginx, deferred accept', name: 'nginx', options: { deferred: true } }, 'lighttpd'],
   },
   { key: '100k', name: '100 KB', path: '/100k.bin', bytes: 100 * 1024, peers: ['nginx', 'lighttpd'] },
   {

@@ -39,7 +39,7 @@ const COMMANDS = {
     ...ANYHTTPD,
     ...`thttpd -D -h 127.0.0.1 -p ${port} -d ${root}/www -l /dev/null`.split(' '),
   ],
-  nginx({ root, port, log, tls }) {
+  nginx({ root, port, log, tls, deferred }) {
     const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
       (name) => `${name}_temp_path ${root}/nginx;`,
     );
@@ -51,7 +51,7 @@ const COMMANDS = {
         open_file_cache max=6000 inactive=60s; open_file_cache_valid 60s;
         access_log ${log ? `${root}/nginx.log combined buffer=64k flush=1s` : 'off'};
         ssl_protocols TLSv1.2 TLSv1.3; ssl_certificate ${root}/cert.pem; ssl_certificate_key ${root}/key.pem;
-        server { listen 127.0.0.1:${port} backlog=1024 ${tls ? 'ssl http2' : ''}; root ${root}/www; }
+        server { listen 127.0.0.1:${port} backlog=1024 ${tls ? 'ssl http2' : ''} ${deferred ? 'deferred' : ''}; root ${root}/www; }
       }`;
     return ['nginx', '-e', `${root}/error.log`, '-c', saved(`${root}/nginx-${port}.conf`, config)];
   },

@@ -12,6 +12,7 @@ const OPTIONS = {
   sendBuffer: [1, 7],
   receiveBuffer: [1, 8],
   noDelay: [6, 1],
+  deferAccept: [6, 9],
   ipv6Only: [41, 26],
 } as const;
 /** ENOMEM, ENFILE, EMFILE and ENOBUFS. Any other failure concerns one client only. */
@@ -35,6 +36,8 @@ export function bindDescriptor(settings: ServerSettings): Promise<number> {
     try {
       set('reuseAddress', true);
       set('noDelay', settings.noDelay);
+      // The kernel holds a client back until it speaks, or for a second. That saves a turn for each connection.
+      set('deferAccept', 1);
       if (family === IPV6) set('ipv6Only', settings.ipv6Only);
       if (settings.sendBuffer) set('sendBuffer', settings.sendBuffer);
       if (settings.receiveBuffer) set('receiveBuffer', settings.receiveBuffer);
