@@ -13,6 +13,8 @@ import { tlsClients } from './soak-tls.mjs';
 
 const SECONDS = Number(process.argv[2] ?? 300);
 const SAMPLES = 30;
+/** io_uring's descriptor and inotify's, which the server opens when it first gets busy. */
+const MADE_ONCE = 2;
 const MOST_GROWTH_MEGABYTES = 15;
 
 const root = makeSite();
@@ -102,7 +104,7 @@ try {
     `${requests} requests, ${lines} log lines; ${middle} MB, then ${last} MB; ${before} descriptors, then ${after}`,
   );
   assert.equal(lines, requests);
-  assert(last - middle < MOST_GROWTH_MEGABYTES && after <= before + 1);
+  assert(last - middle < MOST_GROWTH_MEGABYTES && after <= before + MADE_ONCE);
   assert.doesNotMatch(readFileSync(`${root}/error.log`, 'utf8'), /internal error/);
 } finally {
   going = false;

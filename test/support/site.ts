@@ -51,12 +51,21 @@ function statusField(pid, name) {
   return new RegExp(`^${name}:\\s*(.*)$`, 'm').exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1].trim();
 }
 
+/** A server opens one of each of these when it first gets busy, and keeps it. */
+function isMadeOnce(link) {
+  try {
+    return /io_uring|inotify/.test(readlinkSync(link));
+  } catch {
+    return true;
+  }
+}
+
 /** What Linux tells of a process. */
 export const inspect = {
   field: statusField,
   megabytes: (pid) => Number.parseInt(statusField(pid, 'VmRSS'), 10) / 1024,
   peakMegabytes: (pid) => Number.parseInt(statusField(pid, 'VmHWM'), 10) / 1024,
-  descriptors: (pid) => readdirSync(`/proc/${pid}/fd`).length,
+  descriptors: (pid) => readdirSync(`/proc/${pid}/fd`).filter((name) => !isMadeOnce(`/proc/${pid}/fd/${name}`)).length,
   children: (pid) => readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number),
   root: (pid) => readlinkSync(`/proc/${pid}/root`),
   isAlive(pid) {

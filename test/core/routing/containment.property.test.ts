@@ -135,11 +135,12 @@ it.each(SERVERS)('%s sends nothing that is outside or guarded', (_, config, file
 it('nor does a bucket', async () => {
   const { config } = compile(nativeWith('Access { Deny 0/0 }').replaceAll('@', ''));
   const names = Object.keys({ ...COMMON, ...GUARDED, ...VARIANTS });
-  const answers = new Answers(memoryStorage(touch(...names.map((name) => `/${name}`))), undefined);
+  const storage = memoryStorage(touch(...names.map((name) => `/${name}`)));
+  const answers = new Answers(undefined);
   const sent = new Set();
   await holds(
     fc.asyncProperty(targets, headers, async (target, headers) => {
-      const action = await answers.drive(route(requestOf(target, { headers }), config));
+      const action = await answers.drive(route(requestOf(target, { headers }), config), storage);
       if (action.kind === 'file') sent.add(action.path.split('/').at(-1));
     }),
     1000,

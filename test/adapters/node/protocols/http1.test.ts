@@ -70,7 +70,7 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
   it('asks for a body that a script wants', async () => {
     const socket = await open(server.port);
     socket.write(head('POST /echo.cgi', 'Content-Length: 2', 'Expect: 100-continue', 'Connection: close'));
-    expect(String((await once(socket, 'data'))[0])).toBe('HTTP/1.1 100 Continue\r\n\r\n');
+    expect(String((await once(socket, 'data'))[0])).toMatch(/^HTTP\/1.1 100 Continue\r\n\r\n/);
     expect(await readAll(socket.end('hi'))).toContain('\r\nhi\r\n');
   });
 

@@ -211,6 +211,7 @@ describe.each(TLS_PATHS)('TLS (%s)', (_, env) => {
     const server = await secureSite(env, { tuning: 'Wait 2 NumTLSConnections 1 Clobber Off' });
     const stalled = await open(server.port);
     const closed = readAll(stalled);
+    await new Promise((resolve) => stalled.write('\x16', resolve));
     const dialled = server.dial();
     expect(await Promise.race([dialled.then(() => 'admitted'), sleep(300, 'waiting')])).toBe('waiting');
     expect(await closed).toBe('');
