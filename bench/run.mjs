@@ -10,11 +10,12 @@ import { makeSite } from './site.mjs';
 
 // npm run bench -- [--rounds N] [--seconds N] [--peers a,b] [KEY...]. The keys are in loads.mjs, and `scale`.
 
-const WARM_UP_SECONDS = 3;
+/** V8 compiles code for speed only once it has run for a while. */
+const WARM_UP_SECONDS = { node: 8, other: 1 };
 
 const { values, positionals } = parseArgs({
   options: {
-    rounds: { type: 'string', default: '15' },
+    rounds: { type: 'string', default: '11' },
     seconds: { type: 'string', default: '1' },
     peers: { type: 'string' },
   },
@@ -42,7 +43,8 @@ async function compare(root, load) {
       entrant.server = await startServer(entrant.name, root, entrant.options);
       entrant.headers = await prepareLoad(entrant.server, root, load);
       entrant.rounds = [];
-      await measure(entrant.server, root, load, entrant.headers, WARM_UP_SECONDS);
+      const kind = ['nginx', 'lighttpd', 'h2o'].includes(entrant.name) ? 'other' : 'node';
+      await measure(entrant.server, root, load, entrant.headers, WARM_UP_SECONDS[kind]);
     }
     for (let round = 0; round < plan.rounds; round += 1) {
       for (const { server, headers, rounds } of entrants)

@@ -72,7 +72,7 @@ export class Handler {
   }
 
   /** Whether something looks at each request's own visit, so that none may be shared. */
-  get isTracing(): boolean {
+  get needsOwnVisits(): boolean {
     return this.#logs.trace !== undefined || this.#logs.keepsVisits;
   }
 

@@ -68,7 +68,7 @@ export class ReplyCache {
   /** The visit of the result may be shared: it holds until the next call, or for good once it is given to `serve`. */
   prepare(request: Request, plan: Plan, time: number): Prepared | Promise<Prepared> {
     const { handler } = this;
-    if (plan !== this.#plan || handler.isTracing) return handler.prepare(handler.visit(request, plan), time);
+    if (plan !== this.#plan || handler.needsOwnVisits) return handler.prepare(handler.visit(request, plan), time);
     const hash = hashOf(request.target, hashOf(request.headers.get('host') ?? '', 0x011c9dc5));
     const slot = (hash ^ (hash >>> 15)) & (SLOTS - 1);
     for (let cached = this.#slots[slot]; cached; cached = cached.next) {

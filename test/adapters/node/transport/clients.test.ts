@@ -92,6 +92,26 @@ describe.each(PATHS)('awkward clients (%s)', (_, env) => {
     await until(() => inspect.children(server.pid).length === 0);
   });
 
+  it('keeps the replies of many clients whole and apart when they all ask at once and read late', async () => {
+    const bodies = Array.from({ length: 80 }, (_, index) => `<${index}>`.repeat(3000));
+    const files = Object.fromEntries(bodies.map((body, index) => [`www/${index}.txt`, body]));
+    const server = await site({ server: 'SendBuffer 4096' }, files, { env });
+    const sockets = await Promise.all(bodies.map(() => open(server.port)));
+    for (let round = 0; round < 20; round += 1) {
+      // While the server is stopped, its sockets all become ready for one turn.
+      server.child.kill('SIGSTOP');
+      for (const [index, socket] of sockets.entries()) socket.write(head(`GET /${index}.txt`).repeat(1 + (index % 2)));
+      await sleep(5);
+      server.child.kill('SIGCONT');
+      await sleep(20);
+    }
+    const texts = await Promise.all(sockets.map((socket) => readAll(socket.end())));
+    for (const [index, text] of texts.entries()) {
+      const received = text.split(/HTTP\/1.1 200 .*?\r\n\r\n/s).slice(1);
+      expect(received.map((body) => body === bodies[index])).toEqual(Array(20 * (1 + (index % 2))).fill(true));
+    }
+  });
+
   it('serves all that it accepts under a low limit on descriptors', async () => {
     const names = Array.from({ length: 110 }, (_, index) => (index % 2 ? `${index}.bin` : 'nap.cgi'));
     const files = Object.fromEntries(names.map((name) => [`www/${name}`, Buffer.alloc(400_000)]));
