@@ -92,9 +92,9 @@ try {
   const after = descriptors();
   assert.equal((await server.stop())[0], 0);
   let lines = 0;
-  // Whether a client that vanished got as far as a request is a race.
+  // Whether a client that vanished got as far as a request is a race. Noise in place of its hello gets a 400.
   for await (const line of createInterface(createReadStream(`${root}/anyhttpd.log`)))
-    if (!line.includes('?vanishes')) lines += 1;
+    if (!line.includes('?vanishes') && !line.includes('"-" 400 ')) lines += 1;
   // The first third fills the caches.
   const [middle, last] = [1, 2].map((third) =>
     median(samples.slice((third * SAMPLES) / 3, ((third + 1) * SAMPLES) / 3)),

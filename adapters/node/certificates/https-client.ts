@@ -25,8 +25,9 @@ function describeFailure(error: unknown): string {
   const code = errorCode(error);
   if (code === 'ABORT_ERR') return `no reply in ${REPLY_SECONDS} seconds`;
   if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') return 'its name was not found in the DNS';
-  const isUntrusted = /SELF_SIGNED|UNABLE_TO_(?:VERIFY|GET_ISSUER)/.test(code);
-  return describeError(error) + (isUntrusted ? ' (NODE_EXTRA_CA_CERTS can name the issuer to trust)' : '');
+  if (!/SELF_SIGNED|UNABLE_TO_(?:VERIFY|GET_ISSUER)/.test(code)) return describeError(error);
+  // Newer Nodes add advice of their own after a semicolon.
+  return `${describeError(error).split(';')[0]} (NODE_EXTRA_CA_CERTS can name the issuer to trust)`;
 }
 
 async function readReply(response: IncomingMessage): Promise<HttpsReply> {

@@ -24,7 +24,7 @@ import type { EmbeddingOptions } from './options.ts';
 const SWEEP_MILLISECONDS = 1000;
 
 /** What an Exchange has in place of a connection, which belongs to the program around the site. */
-export const NO_CONNECTION = { tlsVariables: undefined } as Exchange['connection'];
+export const NO_CONNECTION: Exchange['connection'] = { tlsVariables: undefined };
 
 function redirected({ visit, source }: Prepared, status: number, location: string): Prepared {
   source?.release();

@@ -51,7 +51,7 @@ it('turns scripts away at the rate, files at twice the rate, and anyone below th
   expect([admitted(1, false, 0), admitted(1, false, 0), admitted(1, false, 0)]).toEqual([true, true, false]);
 });
 
-it('keeps real downloads within 10% of the rate over ten seconds, on new and on used connections', async () => {
+it('keeps real downloads within 10% of the rate over ten seconds', async () => {
   const files = { 'www/film.mpg': Buffer.alloc(5_000_000), 'www/loud.cgi': textScript('head -c 100000 /dev/zero') };
   const server = await site({ top: 'Throttles { **.mpg 100000-300000  **.cgi 1000 }' }, files);
   const sockets = await Promise.all([1, 2, 3].map(() => open(server.port)));
