@@ -148,8 +148,13 @@ export class NativeTransport extends Watched implements TcpTransport, Member {
 
   close(): void {
     this.#sendDeferred();
-    if (this.#unsent) this.#onceOut = 'close';
-    else this.destroy();
+    if (this.#unsent) {
+      this.#onceOut = 'close';
+      return;
+    }
+    // A close over unread input would throw away what `more` has held back.
+    calls.shutdown(this.descriptor, SHUT_WRITING);
+    this.destroy();
   }
 
   shutDown(): void {

@@ -16,6 +16,8 @@ import { ClientRequest, checkExpectation, decodeLatin1, mostHeaders } from '../r
 import { Http1Exchange, type Http1Link } from './exchange.ts';
 import { placeHead } from './head-bytes.ts';
 
+/** A larger reply may still wait in the kernel at the close, where a stray line from the client would reset it. */
+const SURELY_SENT_BYTES = 8 * 1024;
 /** Stands in for a request that could not be read. */
 const NO_HEAD = new RequestHead('', '', '', '', [], 0, 0);
 
@@ -235,18 +237,23 @@ export class Http1Protocol implements Protocol, Driver, Http1Link {
   }
 
   #finishReply(): void {
-    const { connection, parser } = this;
+    const { connection } = this;
     if (connection.state !== 'busy') return;
     if (this.transport.isBlocked) connection.allow(connection.settings.timeout);
     else if (this.#keepAlive) {
       connection.awaitRequest();
       this.advance();
-    } else if (this.hasEnded || (this.#isLast && parser.unreadBytes === 0 && !parser.isInBody)) this.#close();
+    } else if (this.hasEnded || this.#needsNoLingering()) this.#close();
     else {
       connection.beginClosing(LINGER_SECONDS);
       this.transport.shutDown();
       this.#setPaused(false);
     }
+  }
+
+  #needsNoLingering(): boolean {
+    const { parser } = this;
+    return this.#isLast && parser.unreadBytes === 0 && !parser.isInBody && this.#sentThisTurn <= SURELY_SENT_BYTES;
   }
 
   #close(): void {

@@ -19,6 +19,7 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
   beforeAll(async () => {
     const files = {
       'www/large.bin': Buffer.alloc(8_000_000),
+      'www/medium.bin': Buffer.alloc(1_000_000),
       'www/slow.cgi': textScript('sleep 0.2; echo slow'),
       'www/echo.cgi': textScript('cat'),
       'www/reset.cgi': shell('printf "Status: 205\\n\\nstray"'),
@@ -190,6 +191,23 @@ describe.each(PATHS)('the protocol (%s)', (_, env) => {
     socket.write(head('POST /a.txt', 'Content-Length: 100000'));
     for (let count = 0; count < 10; count += 1) await sleep(350, socket.write('x'.repeat(10_000)));
     expect([socket.errored, statusesIn(await readAll(socket.end()))]).toEqual([null, [405]]);
+  });
+
+  it('gets a last reply to a client that sends a stray line after its request', async () => {
+    const socket = await open(server.port);
+    socket.pause().write('GET /medium.bin HTTP/1.0\r\n\r\n');
+    await sleep(200);
+    socket.write('\r\n');
+    await sleep(50);
+    expect((await readAll(socket)).split('\r\n\r\n')[1]?.length).toBe(1_000_000);
+  });
+
+  it('sends a last reply before it closes over input that it has not read', async () => {
+    // These fill the server's first read exactly.
+    const before = head('GET /a.txt', `X: ${'x'.repeat(5000)}`).repeat(3);
+    const last = head('GET /a.txt', 'Connection: close', 'X: ');
+    const padded = last.replace('X: ', `X: ${'x'.repeat(16 * 1024 - before.length - last.length)}`);
+    expect(await statuses(`${before}${padded}\r\n`)).toEqual([200, 200, 200, 200]);
   });
 
   it('sends no body when it refuses the framing of a HEAD, and logs the request', async () => {

@@ -23,6 +23,9 @@ const TARGETS = [
   '//"<{',
 ];
 
+/** The server may close at once after this, and a Node client that writes on then fails before it has read. */
+const ENDS_IN_LAST_REQUEST = /HTTP\/1\.0\r\n(?:.+\r\n)*\r\n$/;
+
 const requestText = fc
   .tuple(
     fc.constantFrom('GET', 'HEAD'),
@@ -57,7 +60,10 @@ it('gives the same replies however the requests are split, and whatever came bef
     fc.array(fc.nat(), { maxLength: 3 }),
     async (requests, cuts) => {
       const text = requests.join('') + head('GET /a.txt', 'Connection: close');
-      const places = [0, ...cuts.map((cut) => cut % text.length).sort((left, right) => left - right), text.length];
+      const inner = cuts
+        .map((cut) => cut % text.length)
+        .filter((cut) => !ENDS_IN_LAST_REQUEST.test(text.slice(0, cut)));
+      const places = [0, ...inner.sort((left, right) => left - right), text.length];
       const pieces = places.slice(1).map((end, index) => text.slice(places[index], end));
       const sendings = [[text], [`${head('POST /a.txt', 'Content-Length: 1')}x${text}`], pieces];
       const [whole, later, split] = await Promise.all(sendings.map((sent) => exchange(server.port, ...sent)));
