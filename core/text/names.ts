@@ -4,6 +4,7 @@
  */
 const STRAY_BYTE_BASE = 0xdc00;
 export const STRAY_BYTES = /[\udc80-\udcff]/u;
+const BEYOND_ASCII = /[^\0-\x7f]/;
 
 const strictDecoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 const encoder = new TextEncoder();
@@ -43,6 +44,7 @@ export function nameFromOctets(octets: string): string {
 
 /** Gives text with one character a byte, as HTTP heads are written. */
 export function nameToOctets(name: string): string {
+  if (!BEYOND_ASCII.test(name)) return name;
   return name.replace(/[^\0-\x7f]/gu, (character) =>
     STRAY_BYTES.test(character)
       ? String.fromCharCode(character.charCodeAt(0) - STRAY_BYTE_BASE)

@@ -26,6 +26,7 @@ export interface Linux {
   socket(family: number, type: number, protocol: number): number;
   socketpair(family: number, type: number, protocol: number, ends: Int32Array): number;
   setsockopt(descriptor: number, level: number, option: number, value: Int32Array, size: number): number;
+  getsockopt(descriptor: number, level: number, option: number, value: Int32Array, size: Int32Array): number;
   bind(descriptor: number, address: Uint8Array, size: number): number;
   listen(descriptor: number, backlog: number): number;
   connect(descriptor: number, address: Uint8Array, size: number): number;
@@ -72,6 +73,7 @@ function bindLinux({ koffi, libc }: Foreign): Linux {
     socket: bind('int socket(int, int, int)'),
     socketpair: bind('int socketpair(int, int, int, void *)'),
     setsockopt: bind('int setsockopt(int, int, int, void *, int)'),
+    getsockopt: bind('int getsockopt(int, int, int, void *, void *)'),
     bind: bind('int bind(int, void *, int)'),
     listen: bind('int listen(int, int)'),
     connect: bind('int connect(int, void *, int)'),

@@ -12,6 +12,7 @@ import type { FileCache } from '../files/cache.ts';
 import { ignore, Refusal } from '../support/errors.ts';
 import { FastCgiOutput } from './fastcgi-output.ts';
 import { beginWholeReply } from './fastcgi-reply.ts';
+import { endInputForPhpFpm } from './php-fpm.ts';
 import { CLOSED, type UpstreamSocket } from './socket.ts';
 import { type Framing, Upload } from './upload.ts';
 import type { Upstream } from './upstream.ts';
@@ -83,6 +84,7 @@ export async function runFastCgi(
     watchdog.allow(scriptTimeout, 'ScriptTimeout');
     socket = await application.connect(records, watchdog);
     if (body && length) upload = new Upload(spool ?? body.open(), socket, RECORDS, watchdog, maxBodySize);
+    else endInputForPhpFpm(application, socket);
     const output = new FastCgiOutput(socket, watchdog, { name: script.path, cache, sender, report });
     await output.receive();
     const whole = sender || script.path.includes('/nph-') ? undefined : output.whole;

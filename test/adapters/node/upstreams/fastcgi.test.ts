@@ -1,13 +1,15 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
+import { existsSync } from 'node:fs';
 import { get } from 'node:http';
+import { connect, createServer } from 'node:net';
 import { describe, expect, it as plainly } from 'vitest';
-import { freePort, open, until } from '../../../support/client.ts';
+import { freePort, open, sleep, until } from '../../../support/client.ts';
 import { makeTree } from '../../../support/files.ts';
 import { itNeeds } from '../../../support/needs.ts';
 import { serve } from '../../../support/program.ts';
 import { head, PATHS, site } from '../../../support/site.ts';
-import { PHP_FPM, phpFpm, rawUpstream } from '../../../support/upstreams.ts';
+import { listening, PHP_FPM, phpFpm, rawUpstream } from '../../../support/upstreams.ts';
 
 const it = itNeeds(PHP_FPM);
 const FLUSH = 'while (ob_get_level()) ob_end_flush(); flush();';
@@ -153,6 +155,37 @@ describe.each(PATHS)('FastCGI, %s', (_, env) => {
     await server.logged(/warn.php, cannot be reached: connection refused/);
     await server.logged(/upload.jpg, does not speak FastCGI/);
   });
+});
+
+it("frees php-fpm's process without waiting for the server to read the reply", async () => {
+  const { address } = await phpFpm({ pool: 'pm.max_children=1' });
+  const files = { 'www/nap.php': '<?php touch("out/began"); usleep(300000); echo "ok";', 'www/out/': { mode: 0o777 } };
+  const [stopped, other] = await Promise.all(
+    [1, 2].map(() => site({ control: `FastCGI { ${address} { .php } }` }, files)),
+  );
+  const first = stopped.fetch('/nap.php');
+  await until(() => existsSync(stopped.path('www/out/began')));
+  stopped.child.kill('SIGSTOP');
+  const second = await Promise.race([other.fetch('/nap.php'), sleep(10_000)]);
+  stopped.child.kill('SIGCONT');
+  expect([(await first).text, second?.text]).toEqual(['ok', 'ok']);
+});
+
+it('keeps its side open towards anything else, such as a relay that ends both ways at once', async () => {
+  const { address } = await phpFpm();
+  const relay = createServer((near) => {
+    const far = connect(address.slice('unix:'.length));
+    near
+      .on('end', () => far.destroy())
+      .pipe(far)
+      .pipe(near);
+  });
+  const { url } = await listening(relay, { path: `${makeTree()}/relay.sock` });
+  const server = await site(
+    { control: `FastCGI { ${url} { .php } }` },
+    { 'www/nap.php': '<?php usleep(200000); echo "ok";' },
+  );
+  expect((await server.fetch('/nap.php')).text).toBe('ok');
 });
 
 itNeeds('root', PHP_FPM)('names the root as the application sees it, from inside a chroot', async () => {
