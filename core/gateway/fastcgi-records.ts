@@ -21,49 +21,27 @@ function header(type: number, length: number): string {
   return String.fromCharCode(VERSION, type, 0, REQUEST_ID, length >> 8, length & 0xff, 0, 0);
 }
 
-function writeText(bytes: Uint8Array, at: number, text: string): number {
-  for (let index = 0; index < text.length; index += 1) bytes[at + index] = text.charCodeAt(index);
-  return at + text.length;
-}
-
-function markBytes(length: number): number {
-  return length < 0x80 ? 1 : 4;
-}
-
-function writeMark(bytes: Uint8Array, at: number, length: number): number {
-  if (length >= 0x80) return writeText(bytes, at, String.fromCharCode(0x80, 0, length >> 8, length & 0xff));
-  bytes[at] = length;
-  return at + 1;
+function lengthMark({ length }: string): string {
+  return length < 0x80 ? String.fromCharCode(length) : String.fromCharCode(0x80, 0, length >> 8, length & 0xff);
 }
 
 /**
- * The records that start a request, and end it if it has no body. The variables have one character a byte. php-fpm
- * cannot read a variable that spans two records, so this gives undefined if one is too long for a record.
+ * The records that start a request, and end it if it has no body. All text has one character a byte. php-fpm cannot
+ * read a variable that spans two records, so this gives undefined if one is too long for a record.
  */
-export function requestStart(
-  variables: Map<string, string>,
-  hasBody: boolean,
-  allocate: (size: number) => Uint8Array,
-): Uint8Array | undefined {
-  const end = hasBody ? END_OF_PARAMS : END_OF_PARAMS + END_OF_INPUT;
-  let room = BEGIN.length + HEADER_BYTES + end.length;
-  for (const [name, value] of variables) room += name.length + value.length + HEADER_BYTES * 2;
-  const bytes = allocate(room);
-  let record = writeText(bytes, 0, BEGIN);
-  let at = record + HEADER_BYTES;
+export function requestStart(variables: Map<string, string>, hasBody: boolean): string | undefined {
+  let records = BEGIN;
+  let pairs = '';
   for (const [name, value] of variables) {
-    const size = markBytes(name.length) + markBytes(value.length) + name.length + value.length;
-    if (size > LARGEST_CONTENT) return undefined;
-    if (at - record - HEADER_BYTES + size > LARGEST_CONTENT) {
-      writeText(bytes, record, header(PARAMS, at - record - HEADER_BYTES));
-      record = at;
-      at += HEADER_BYTES;
+    const pair = lengthMark(name) + lengthMark(value) + name + value;
+    if (pair.length > LARGEST_CONTENT) return undefined;
+    if (pairs.length + pair.length > LARGEST_CONTENT) {
+      records += header(PARAMS, pairs.length) + pairs;
+      pairs = '';
     }
-    at = writeMark(bytes, writeMark(bytes, at, name.length), value.length);
-    at = writeText(bytes, writeText(bytes, at, name), value);
+    pairs += pair;
   }
-  writeText(bytes, record, header(PARAMS, at - record - HEADER_BYTES));
-  return bytes.subarray(0, writeText(bytes, at, end));
+  return records + header(PARAMS, pairs.length) + pairs + END_OF_PARAMS + (hasBody ? '' : END_OF_INPUT);
 }
 
 /** Goes before this many bytes of the request's body. A length of 0 ends the body. */

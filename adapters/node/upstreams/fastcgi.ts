@@ -39,9 +39,9 @@ function firstRecords(exchange: Exchange, script: FastCgiAction, contentLength: 
     const path = variables.get(name);
     if (path !== undefined) variables.set(name, nameToOctets(applicationPath(visit, root, nameFromOctets(path))));
   }
-  const records = requestStart(variables, Boolean(contentLength), Buffer.allocUnsafe);
+  const records = requestStart(variables, Boolean(contentLength));
   if (!records) throw new Refusal(431, 'a header is too long for FastCGI');
-  return records;
+  return Buffer.from(records, 'latin1');
 }
 
 /** The application must be told a body's length before it starts. */

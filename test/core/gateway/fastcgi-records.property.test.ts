@@ -44,9 +44,9 @@ it('does not take a refusal for the end of a reply', () => {
 
 it('never splits a variable over two records', () => {
   const value = 'v'.repeat(40_000);
-  const bytes = requestStart(new Map(Object.entries({ A: value, B: value })), true, Buffer.alloc);
+  const bytes = Buffer.from(requestStart(new Map(Object.entries({ A: value, B: value })), true), 'latin1');
   const lengths = [];
   for (let at = 0; at < bytes.length; at += 8 + lengths.at(-1)) lengths.push(bytes.readUInt16BE(at + 4));
   expect(lengths).toEqual([8, 40_006, 40_006, 0]);
-  expect(requestStart(new Map([['A', value + value]]), true, Buffer.alloc)).toBeUndefined();
+  expect(requestStart(new Map([['A', value + value]]), true)).toBeUndefined();
 });
