@@ -13,8 +13,8 @@ import { tlsClients } from './soak-tls.mjs';
 
 const SECONDS = Number(process.argv[2] ?? 300);
 const SAMPLES = 30;
-/** io_uring's descriptor and inotify's, which the server opens when it first gets busy. */
-const MADE_ONCE = 2;
+/** io_uring's descriptor, inotify's and libuv's spare one, which the server opens at their first use. */
+const MADE_ONCE = 3;
 const MOST_GROWTH_MEGABYTES = 15;
 
 const root = makeSite();

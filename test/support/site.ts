@@ -51,10 +51,10 @@ function statusField(pid, name) {
   return new RegExp(`^${name}:\\s*(.*)$`, 'm').exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1].trim();
 }
 
-/** A server opens one of each of these when it first gets busy, and keeps it. */
+/** A server keeps one of each: the first two once it gets busy, and libuv's spare /dev/null from its first stream on. */
 function isMadeOnce(link) {
   try {
-    return /io_uring|inotify/.test(readlinkSync(link));
+    return /io_uring|inotify|^\/dev\/null$/.test(readlinkSync(link));
   } catch {
     return true;
   }

@@ -14,6 +14,8 @@ const FILES = { 'www/large.bin': Buffer.alloc(30_000_000), 'www/zeros.cgi': text
 async function survives(server, trouble) {
   await server.fetch('/a.txt', { method: 'POST' });
   await server.fetch('/zeros.cgi', { method: 'HEAD' });
+  // The script's pipe would raise the count, and hide a leak of one.
+  await until(() => inspect.children(server.pid).length === 0);
   const [descriptors, megabytes] = [inspect.descriptors(server.pid), inspect.megabytes(server.pid)];
   await trouble();
   expect((await server.fetch('/a.txt')).text).toBe('hello');
