@@ -84,7 +84,8 @@ try {
   for (const load of LOADS.filter(({ key }) => isChosen(key))) await compare(root, load);
   if (isChosen('scale')) {
     console.log('\n| Measure | Result |\n|---|---|');
-    for (const measureRows of [measureScale, measureReloads])
+    // Reloads go first: collecting the scale rows' 10,000 TLS sockets stops this process, which would count as a pause.
+    for (const measureRows of [measureReloads, measureScale])
       for (const cells of await measureRows(root)) row(...cells);
   }
 } finally {
