@@ -9,7 +9,7 @@ import { cpuMilliseconds, workerdPid } from '../test/adapters/edge/rig/processes
 import { startS3 } from '../test/adapters/edge/rig/s3.mjs';
 import { startWorker } from '../test/adapters/edge/rig/worker.mjs';
 
-const ROUNDS = 7;
+const ROUNDS = 15;
 const PROGRAM = new URL('../dist/anyhttpd.js', import.meta.url).pathname;
 
 // The local R2 runs in the Worker's process and costs more than the Worker does, so the objects are held in memory.
@@ -17,14 +17,14 @@ const IN_MEMORY = `import { createWorker } from './anyhttpd.js';
   import site from './anyhttpd-site.js';
   const worker = createWorker(site);
   const objects = new Map();
-  let calls = 0;
-  const get = async (key) => (calls++, objects.has(key) ? { etag: 'one', body: new Response(objects.get(key)).body } : null);
+  const asked = [];
+  const get = async (key) => (asked.push(key), objects.has(key) ? { etag: 'one', body: new Response(objects.get(key)).body } : null);
   export default {
     async fetch(request) {
       if (request.method === 'PUT') objects.set(request.headers.get('key'), await request.arrayBuffer());
       if (request.method === 'PUT' || request.headers.has('bare')) return new Response('');
       const response = await worker.fetch(request, { SITE: { head: get, get } });
-      response.headers.set('calls', calls);
+      response.headers.set('asked', asked.join(' '));
       return response;
     },
   };`;
@@ -76,7 +76,9 @@ async function coldRequests(folder, paths) {
   const rows = {};
   for (const path of paths) {
     const samples = [];
-    for (let round = 0; round < ROUNDS; round++) {
+    // The first round only learns which objects are read. Loading all would leave garbage for the request to collect.
+    let needed = objects;
+    for (let round = 0; round <= ROUNDS; round++) {
       const worker = await startWorker(join(root, 'worker'), {}, 'memory.js');
       const pid = workerdPid();
       const timed = async (target, request) => {
@@ -84,18 +86,24 @@ async function coldRequests(folder, paths) {
         const response = await fetch(`http://127.0.0.1:${worker.port}${target}`, request);
         await response.arrayBuffer();
         if (response.status >= 500) throw new Error(`${target} gave ${response.status}: ${worker.log}`);
-        return { cpu: cpuMilliseconds(pid) - before, calls: Number(response.headers.get('calls')) };
+        return { cpu: cpuMilliseconds(pid) - before, asked: response.headers.get('asked')?.split(' ') };
       };
-      for (const [key, { bytes }] of objects) await timed('/', { method: 'PUT', headers: { key }, body: bytes });
+      for (const [key, { bytes }] of needed) await timed('/', { method: 'PUT', headers: { key }, body: bytes });
       const bare = [];
       for (const _ of range(5)) bare.push((await timed('/', { headers: { bare: '1' } })).cpu);
       const plain = { headers: { 'accept-encoding': 'identity' } };
       const [cold, warm] = [await timed(path, plain), await timed(path, plain)];
-      samples.push({ cold: cold.cpu - median(bare), warm: warm.cpu - median(bare), calls: cold.calls });
+      if (round === 0) needed = objects.filter(([key]) => cold.asked.includes(key));
+      else samples.push({ cold: cold.cpu - median(bare), warm: warm.cpu - median(bare), calls: cold.asked.length });
       await worker.stop();
     }
     const of = (name) => Number(median(samples.map((sample) => sample[name])).toFixed(1));
-    rows[`${folder} ${path}`] = { 'cold ms': of('cold'), 'second ms': of('warm'), 'cold calls': of('calls') };
+    rows[`${folder} ${path}`] = {
+      'cold ms': of('cold'),
+      slowest: Number(Math.max(...samples.map(({ cold }) => cold)).toFixed(1)),
+      'second ms': of('warm'),
+      'cold calls': of('calls'),
+    };
   }
   return rows;
 }

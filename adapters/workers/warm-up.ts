@@ -4,6 +4,7 @@ import type { Visit } from '../../core/routing/visit.ts';
 import { utf8 } from '../../core/text/names.ts';
 import type { RemoteBucket } from '../../storage/bucket/bucket.ts';
 import {
+  type Catalogue,
   decodeVersioned,
   type Entry,
   encodeEntry,
@@ -22,13 +23,14 @@ import { EdgeSite } from '../edge/site.ts';
 const NUMBERS = Array.from({ length: 40 }, (_, number) => number);
 const FILES = {
   ...Object.fromEntries(NUMBERS.map((number) => [`list/file-${number}.txt`, '0'])),
+  'list/page.html': '<p>',
   'index.html': '<p>',
   '404.html': '<p>',
   'list/app-0a1b2c3d.js': '0',
   _redirects: `${NUMBERS.map((number) => `/old/${number} /new\n`).join('')}/a/* /b/:splat 302`,
   _headers: '/*\n  X-Name: value',
 };
-const TARGETS = ['/', '/index', '/list/app-0a1b2c3d.js', '/list/', '/missing', '/old/1'];
+const TARGETS = ['/', '/index', '/list/page', '/list/app-0a1b2c3d.js', '/list/', '/missing', '/old/1'];
 const HEADERS = new Map([
   ['host', 'example.org'],
   ['accept', 'text/html,*/*;q=0.8'],
@@ -46,27 +48,29 @@ const MOUNT: Mount = {
   ...{ builtinTypes: true, detectCharset: true, cleanUrls: true, precompressed: true, checkLinks: true, listing: true },
 };
 
+const ENTRIES = [
+  ...['', 'list'].map((path): Entry => ({ path, kind: 'folder', size: 0, modified: 0, mode: 0o755, object: '' })),
+  ...Object.entries(FILES).map(
+    ([path, text]): Entry => ({ path, kind: 'file', size: text.length, modified: 0, mode: 0o644, object: path }),
+  ),
+];
+
+/** The sample has a shard, as a large site does. That is its only object; the files are inline. */
+class SampleObjects extends ObjectReader {
+  override async whole(): Promise<Uint8Array> {
+    return utf8(`${encodeEntry(ENTRIES[0] as Entry)}\n${ENTRIES.map(encodeEntry).join('')}`);
+  }
+}
+
 function pointerBytes(): Uint8Array {
-  const entries = [
-    ...['', 'list'].map((path): Entry => ({ path, kind: 'folder', size: 0, modified: 0, mode: 0o755, object: '' })),
-    ...Object.entries(FILES).map(
-      ([path, text]): Entry => ({ path, kind: 'file', size: text.length, modified: 0, mode: 0o644, object: path }),
-    ),
-  ];
-  const catalogue = (pinned: string): Pointer['recent'] => ({
-    indexNames: [],
-    pinnedNames: [],
-    absent: [],
-    shards: [],
-    pinned,
-  });
+  const empty: Catalogue = { indexNames: ['index.html'], pinnedNames: [], absent: [], shards: [], pinned: '' };
   const manifest = {
     config: { version: 1, servers: [{ sites: [{ anyHost: true, mounts: [MOUNT] }] }] },
     root: '/site',
-    files: catalogue(entries.map(encodeEntry).join('')),
+    files: { ...empty, shards: [{ first: '', object: 'shard', size: 1 }] },
     inline: Object.fromEntries(Object.entries(FILES).map(([path, text]) => [path, btoa(text)])),
   };
-  return utf8(JSON.stringify({ format: RELEASE_FORMAT, manifest, recent: catalogue('') }));
+  return utf8(JSON.stringify({ format: RELEASE_FORMAT, manifest, recent: empty }));
 }
 
 /** A listing is made only as it is read. */
@@ -75,18 +79,21 @@ async function withoutStream(_: Visit, reply: Reply): Promise<Reply> {
   return { ...reply, body: { kind: 'bytes', bytes: [...reply.body.pieces][0] ?? new Uint8Array() } };
 }
 
-/** It reads no bucket and sets no timer, as a Worker may not while it starts. */
-export async function warmUp(): Promise<void> {
+/** It reads no bucket and sets no timer, as a Worker may not while it starts. Gives the status of each reply. */
+export async function warmUp(): Promise<number[]> {
   const release = new Release(decodeVersioned<Pointer>(pointerBytes(), 'the sample'));
-  const objects = new ObjectReader({} as RemoteBucket, '');
+  const objects = new SampleObjects({} as RemoteBucket, '');
   const storage = new ReleaseStorage(release, objects, { buckets: {} as Storage }, async () => {});
   const site = new EdgeSite({
     content: () => ({ config: release.manifest.config, server: 0, storage }),
     fit: withoutStream,
   });
+  const statuses: number[] = [];
   for (const target of TARGETS) {
     const header: Arrival['header'] = (name) => HEADERS.get(name);
     const whole: Arrival['whole'] = () => ({ headers: [], body: undefined });
-    await site.serve({ method: 'GET', target, protocol: 'HTTP/2', header, whole, client: '192.0.2.1', secure: true });
+    const arrival = { method: 'GET', target, protocol: 'HTTP/2', header, whole, client: '192.0.2.1', secure: true };
+    statuses.push((await site.serve(arrival)).status);
   }
+  return statuses;
 }
