@@ -5,6 +5,7 @@ import { createServer, request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { freePort } from '../../../support/ports.mjs';
 import { withClient } from './s3.mjs';
 
 const SERVICES = ['master', 'volume', 'filer', 's3'];
@@ -16,13 +17,6 @@ async function listen(handle) {
   return server;
 }
 
-async function freePorts(count) {
-  const servers = await Promise.all(Array.from({ length: count }, () => listen()));
-  const ports = servers.map((server) => server.address().port);
-  await Promise.all(servers.map((server) => once(server.close(), 'close')));
-  return ports;
-}
-
 /**
  * SeaweedFS on loopback, which checks signatures and heeds conditional writes. As with `startS3`, `calls` grows
  * with each request and `intercept` may delay one or answer it. `loseReply` drops the replies that it picks.
@@ -30,7 +24,7 @@ async function freePorts(count) {
  */
 export async function startSeaweed() {
   const folder = mkdtempSync(join(tmpdir(), 'anyhttpd-seaweed-'));
-  const ports = await freePorts(2 * SERVICES.length);
+  const ports = await Promise.all(Array.from({ length: 2 * SERVICES.length }, freePort));
   writeFileSync(join(folder, 's3.json'), JSON.stringify({ identities: [IDENTITY] }));
   const flags = [
     ...['-ip=127.0.0.1', '-ip.bind=127.0.0.1', '-master.telemetry=false', '-master.peers=none', `-dir=${folder}`],
