@@ -182,15 +182,21 @@ export class Supervisor implements OutputSource {
     return this.exit ?? within(this.#script.exited, milliseconds, undefined);
   }
 
-  /** A few last words must not cost a script its life, but one that prints on for nobody finds its output closed. */
+  /**
+   * A few last words must not cost a script its life, but one that prints on for nobody finds its output closed.
+   * Its first burst may be just the head, printed after the client left, so only a later one starts the timer.
+   */
   async #discardOutput(): Promise<void> {
     const { output } = this.#script;
     let timer: NodeJS.Timeout | undefined;
+    let firstOutput: number | undefined;
     let bytes = 0;
     for (let reading = this.#reading ?? output.read(); ; reading = output.read()) {
       bytes += (await reading.catch(ignore))?.length ?? Number.POSITIVE_INFINITY;
       if (bytes >= MOST_BYTES_DISCARDED) break;
-      timer ??= setTimeout(() => output.close(), DISCARD_MILLISECONDS);
+      firstOutput ??= performance.now();
+      const isLater = performance.now() - firstOutput >= DISCARD_MILLISECONDS;
+      if (isLater) timer ??= setTimeout(() => output.close(), DISCARD_MILLISECONDS);
     }
     clearTimeout(timer);
     output.close();

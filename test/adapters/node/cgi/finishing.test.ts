@@ -13,6 +13,8 @@ const FILES = {
   'www/work.cgi': textScript(`${BEGIN}; ${WAIT}; ${DONE}`),
   'www/child.cgi': textScript(`(${BEGIN}; ${WAIT}; ${DONE}) &`),
   'www/talk.cgi': textScript(`${BEGIN}; ${WAIT}; echo last; echo words; ${DONE}`),
+  'www/late.cgi': shell(`${BEGIN}; ${WAIT}; echo 'Content-Type: text/plain'; echo; sleep 1.5; echo saved; ${DONE}`),
+  'www/chatter.cgi': textScript(`${BEGIN}; for n in $(seq 300); do echo more; sleep 0.1; done; ${DONE}`),
   'www/quiet.cgi': shell(`${BEGIN}; ${WAIT}; ${DONE}`),
   'www/slow.cgi': shell("sleep 2.3; printf '\\npage'"),
   'www/count.cgi': shell(`${BEGIN}; wc -c > ../log/$QUERY_STRING`),
@@ -50,6 +52,22 @@ describe.each(PATHS)('scripts that lose their client (%s)', (_, env) => {
     server.go();
     for (const name of names) await server.logged(/done/, `log/${name}`);
     await until(() => inspect.children(server.pid).length === 0);
+  });
+
+  it('finish their work when the client has left before the head, and they print once more', async () => {
+    const server = await start({ tuning: 'ScriptTimeout 20' }, env);
+    (await begin(server, 'late', 'late')).socket.resetAndDestroy();
+    await server.logged(/late\.cgi/, 'log/access');
+    server.go();
+    expect(await server.logged(/done/, 'log/late')).toBe('done\n');
+  });
+
+  itNeeds('/proc/self')('find their output closed if they print on for nobody', async () => {
+    const server = await start({ tuning: 'ScriptTimeout 60' }, env);
+    const { socket, pid } = await begin(server, 'chatter', 'chatter');
+    socket.resetAndDestroy();
+    await until(() => !inspect.isAlive(pid));
+    expect(server.read('log/chatter')).toBe('');
   });
 
   it('go on after ScriptTimeout, and see the end of an upload that stalled', async () => {
