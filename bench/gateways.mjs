@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
+import { freePort } from '../test/support/ports.mjs';
 import { measure, median, prepareLoad } from './measure.mjs';
 import { connectTo } from './servers.mjs';
 
@@ -39,10 +39,7 @@ function saved(name, text) {
 }
 
 async function start(name, core, commandFor, isUp = (port) => connectTo(port).then((socket) => socket.destroy())) {
-  const probe = createServer();
-  await once(probe.listen(0, '127.0.0.1'), 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
+  const port = await freePort();
   const env = { ...process.env, XDG_CONFIG_HOME: root, XDG_DATA_HOME: root };
   const child = spawn('taskset', ['-c', core, ...commandFor(port)], { stdio: 'ignore', env });
   children.push({ child, exited: once(child, 'exit') });

@@ -1,9 +1,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { freePort } from '../test/support/ports.mjs';
 
 const SERVER_CORE = '0';
 const fromRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
@@ -94,14 +95,6 @@ const COMMANDS = {
     `require('node:net').createServer((socket) => socket.destroy()).listen(${port}, '127.0.0.1')`,
   ],
 };
-
-export async function freePort() {
-  const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 export async function connectTo(port) {
   const socket = connect(port, '127.0.0.1');

@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { createReadStream, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { createReadStream, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { countDescriptors } from '../test/support/descriptors.mjs';
+import { freePort } from '../test/support/ports.mjs';
 import { median, residentMegabytes } from './measure.mjs';
-import { freePort, startServer } from './servers.mjs';
+import { startServer } from './servers.mjs';
 import { FILE_COUNT, makeSite } from './site.mjs';
 import { tlsClients } from './soak-tls.mjs';
 
@@ -13,8 +15,6 @@ import { tlsClients } from './soak-tls.mjs';
 
 const SECONDS = Number(process.argv[2] ?? 300);
 const SAMPLES = 30;
-/** io_uring's descriptor, inotify's and libuv's spare one, which the server opens at their first use. */
-const MADE_ONCE = 3;
 const MOST_GROWTH_MEGABYTES = 15;
 
 const root = makeSite();
@@ -63,8 +63,6 @@ const CLIENTS = [
   [() => process.kill(server.pid, 'SIGHUP'), 7000],
 ];
 
-const descriptors = () => readdirSync(`/proc/${server.pid}/fd`).length;
-
 async function keepGoing([act, rest]) {
   while (going) {
     await act();
@@ -84,12 +82,14 @@ async function sample() {
 
 try {
   await ask(200, '/hello.cgi', { agent: false });
-  const before = descriptors();
+  // The script's pipe is closed a moment after its reply.
+  await sleep(500);
+  const before = countDescriptors(server.pid);
   const [samples] = await Promise.all([sample(), ...CLIENTS.map(keepGoing)]);
   agent.destroy();
   secure.close();
   await sleep(3000);
-  const after = descriptors();
+  const after = countDescriptors(server.pid);
   assert.equal((await server.stop())[0], 0);
   let lines = 0;
   // Whether a client that vanished got as far as a request is a race. Noise in place of its hello gets a 400.
@@ -104,7 +104,7 @@ try {
     `${requests} requests, ${lines} log lines; ${middle} MB, then ${last} MB; ${before} descriptors, then ${after}`,
   );
   assert.equal(lines, requests);
-  assert(last - middle < MOST_GROWTH_MEGABYTES && after <= before + MADE_ONCE);
+  assert(last - middle < MOST_GROWTH_MEGABYTES && after <= before);
   assert.doesNotMatch(readFileSync(`${root}/error.log`, 'utf8'), /internal error/);
 } finally {
   going = false;

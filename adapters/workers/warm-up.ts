@@ -7,7 +7,7 @@ import {
   type Catalogue,
   decodeVersioned,
   type Entry,
-  encodeEntry,
+  encodeShard,
   type Pointer,
   RELEASE_FORMAT,
 } from '../../storage/releases/format.ts';
@@ -58,7 +58,7 @@ const ENTRIES = [
 /** The sample has a shard, as a large site does. That is its only object; the files are inline. */
 class SampleObjects extends ObjectReader {
   override async whole(): Promise<Uint8Array> {
-    return utf8(`${encodeEntry(ENTRIES[0] as Entry)}\n${ENTRIES.map(encodeEntry).join('')}`);
+    return utf8(encodeShard(ENTRIES.slice(0, 1), ENTRIES));
   }
 }
 

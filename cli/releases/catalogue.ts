@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { MOST_LISTED } from '../../storage/bucket/listing.ts';
-import { type Catalogue, type Entry, encodeEntry, sortKey } from '../../storage/releases/format.ts';
+import { type Catalogue, type Entry, encodeEntry, encodeShard, sortKey } from '../../storage/releases/format.ts';
 import type { ReleaseStore } from './store.ts';
 
 /** A catalogue of this size needs no shards. */
@@ -80,7 +80,8 @@ export function catalogueOf(entries: Entry[], { paths, ...pinning }: Pinning, st
     shards: shards.map((shard) => {
       const { key, entry } = shard[0] as Keyed;
       const above = [...foldersAbove(entry.path)].flatMap((path) => folders.get(path) ?? []);
-      return { first: key, ...store.placeText(`${above.map(encodeEntry).join('')}\n${lines(shard)}`) };
+      const own = shard.map((keyed) => keyed.entry);
+      return { first: key, ...store.placeText(encodeShard(above, own)) };
     }),
   };
 }

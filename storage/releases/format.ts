@@ -118,6 +118,10 @@ export function decodeEntries(text: string): Entry[] {
 }
 
 /** A shard starts with the folders above its first entry, so that walking down a path needs no other shard. */
+export function encodeShard(above: Entry[], own: Entry[]): string {
+  return `${above.map(encodeEntry).join('')}\n${own.map(encodeEntry).join('')}`;
+}
+
 export function splitShard(text: string): [above: string, own: string] {
   const end = text.indexOf('\n\n');
   return [text.slice(0, end), text.slice(end + 1)];

@@ -1,6 +1,7 @@
-import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { existsSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { until } from './client.ts';
+import { countDescriptors } from './descriptors.mjs';
 import { AS_TESTER, serve } from './program.ts';
 
 /** Both ways of reaching the system, for `describe.each`. */
@@ -51,21 +52,12 @@ function statusField(pid, name) {
   return new RegExp(`^${name}:\\s*(.*)$`, 'm').exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1].trim();
 }
 
-/** A server keeps one of each: the first two once it gets busy, and libuv's spare /dev/null from its first stream on. */
-function isMadeOnce(link) {
-  try {
-    return /io_uring|inotify|^\/dev\/null$/.test(readlinkSync(link));
-  } catch {
-    return true;
-  }
-}
-
 /** What Linux tells of a process. */
 export const inspect = {
   field: statusField,
   megabytes: (pid) => Number.parseInt(statusField(pid, 'VmRSS'), 10) / 1024,
   peakMegabytes: (pid) => Number.parseInt(statusField(pid, 'VmHWM'), 10) / 1024,
-  descriptors: (pid) => readdirSync(`/proc/${pid}/fd`).filter((name) => !isMadeOnce(`/proc/${pid}/fd/${name}`)).length,
+  descriptors: countDescriptors,
   children: (pid) => readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number),
   root: (pid) => readlinkSync(`/proc/${pid}/root`),
   isAlive(pid) {
