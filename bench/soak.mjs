@@ -63,6 +63,12 @@ const CLIENTS = [
   [() => process.kill(server.pid, 'SIGHUP'), 7000],
 ];
 
+/** Sockets and pipes close a moment after their last reply. */
+async function descriptorsAtRest() {
+  await sleep(3000);
+  return countDescriptors(server.pid);
+}
+
 async function keepGoing([act, rest]) {
   while (going) {
     await act();
@@ -82,14 +88,11 @@ async function sample() {
 
 try {
   await ask(200, '/hello.cgi', { agent: false });
-  // The script's pipe is closed a moment after its reply.
-  await sleep(500);
-  const before = countDescriptors(server.pid);
+  const before = await descriptorsAtRest();
   const [samples] = await Promise.all([sample(), ...CLIENTS.map(keepGoing)]);
   agent.destroy();
   secure.close();
-  await sleep(3000);
-  const after = countDescriptors(server.pid);
+  const after = await descriptorsAtRest();
   assert.equal((await server.stop())[0], 0);
   let lines = 0;
   // Whether a client that vanished got as far as a request is a race. Noise in place of its hello gets a 400.
