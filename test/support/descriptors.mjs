@@ -2,8 +2,10 @@ import { lstatSync, readdirSync, readlinkSync } from 'node:fs';
 
 // Linux only.
 
-/** A server opens one of each at its first use, and keeps it. libuv holds the last in reserve for a time of shortage. */
-const OPENED_ONCE = ['anon_inode:inotify', '/dev/null, to read'];
+/** libuv holds one descriptor in reserve: on /dev/null at first, and on / once a shortage has made it use that. */
+const SPARE = 'spare';
+/** A server opens one of each at its first use, and keeps it. */
+const OPENED_ONCE = ['anon_inode:inotify', SPARE];
 /** The server opens one too, but it cannot be told from those of a newer libuv. */
 const RING = 'anon_inode:[io_uring]';
 
@@ -11,7 +13,7 @@ function describe(link) {
   try {
     const isWritable = (lstatSync(link).mode & 0o200) !== 0;
     const target = readlinkSync(link);
-    return [target === '/dev/null' && !isWritable ? '/dev/null, to read' : target];
+    return [['/dev/null', '/'].includes(target) && !isWritable ? SPARE : target];
   } catch {
     // It has been closed meanwhile.
     return [];
